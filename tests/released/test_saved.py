@@ -1,0 +1,60 @@
+"""What a released version left on disk is taken up whole."""
+
+import json
+import shutil
+import time
+from pathlib import Path
+
+import pytest
+
+import pl_fermijm as fjm
+from tests.devices.braket.stand_in import Service
+from tests.released.calls import JOURNALS, PARTLY_SENT, RECORDS, THETA, measured
+from tests.released.problems import numbers
+
+FIXTURES = Path(__file__).parent / "version1"
+
+pytestmark = pytest.mark.filterwarnings("ignore:The journal holds")
+
+
+@pytest.fixture
+def interrupted(tmp_path, monkeypatch):
+    """Gives the service, the journal's folder and the expected outcome of an interrupted call."""
+    monkeypatch.setattr(time, "sleep", lambda seconds: None)
+
+    def unpack(name, case):
+        shutil.unpack_archive(FIXTURES / f"{name}.zip", tmp_path)
+        service = Service(case.machine)
+        service.tasks = json.loads((tmp_path / "tasks.json").read_text())
+        return service, tmp_path / "journal", json.loads((tmp_path / "expected.json").read_text())
+
+    return unpack
+
+
+@pytest.mark.parametrize("name", JOURNALS)
+def test_an_interrupted_call_is_collected_for_nothing(name, interrupted):
+    service, journal, expected = interrupted(name, JOURNALS[name])
+    paid = service.bill
+    result = JOURNALS[name].run(service, journal, max_dollars=0)
+    assert numbers(result) == pytest.approx(expected["numbers"], abs=1e-7)
+    assert service.bill == paid
+    assert not list(journal.glob("*.jsonl"))
+
+
+def test_a_partly_sent_call_pays_only_for_the_rest(interrupted):
+    service, journal, expected = interrupted("partly_sent", PARTLY_SENT)
+    assert len(service.tasks) == 3
+    result = PARTLY_SENT.run(service, journal)
+    assert service.bill == pytest.approx(expected["bill"])
+    value, error, shots, circuits = expected["numbers"]
+    assert (result.shots, result.circuits) == (shots, circuits)
+    # The frames and half of the shots are the same, so the two differ by less than one error.
+    assert abs(result.value - value) < 3 * error
+
+
+@pytest.mark.parametrize("name", RECORDS)
+def test_a_saved_record_adds_to_a_new_one_of_its_circuit_alone(name):
+    old = fjm.load(FIXTURES / f"{name}.fjm")
+    assert (old + measured(RECORDS[name], seed=2)).shots == 400
+    with pytest.raises(ValueError, match="different circuits"):
+        old + measured(RECORDS[name], seed=2, theta=THETA + 0.01)
