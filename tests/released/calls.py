@@ -15,11 +15,16 @@ THETA = 0.8
 
 @dataclass(frozen=True)
 class Case:
-    """A call as a function of the device, the device's options, and the machine's properties."""
+    """A call as a function of the device, the device's options, and the machine's properties.
+
+    ``value_shots`` are those of the value that PennyLane takes before a gradient. That call had
+    finished when the gradient was interrupted, so a rerun makes it again.
+    """
 
     call: Callable
     options: dict = field(default_factory=dict)
     machine: str = properties.rigetti()
+    value_shots: int = 0
 
     def run(self, service, journal, **options):
         connection = {"device_arn": service.arn, "aws_session": service.session}
@@ -37,6 +42,10 @@ def estimate(device):
 
 def gradient(device):
     return qp.grad(energy(device, 300))(qp.numpy.array(THETA))
+
+
+def shifted(device):
+    return qp.gradients.param_shift(energy(device, 300))(qp.numpy.array(THETA))
 
 
 def remainder(device):
@@ -69,7 +78,7 @@ def coefficient_gradient(device):
         qp.SingleExcitation(theta / 2, [1, 3])
         return qp.expval(qp.dot([*H2_WEIGHTS[:-1], scale], H2_WORDS))
 
-    return qp.grad(circuit)(qp.numpy.array(THETA), qp.numpy.array(-0.05))
+    return qp.grad(circuit)(qp.numpy.array(THETA), qp.numpy.array(-0.05))[0]
 
 
 def record(device):
@@ -82,8 +91,9 @@ JOURNALS = {
     "frames": Case(estimate, {"scheme": "randomized", "max_circuits": 6}),
     "turan": Case(value, {"scheme": "turan"}),
     "mitigated": Case(estimate, {"mitigate": True}),
-    "gradient": Case(gradient),
-    "coefficient_gradient": Case(coefficient_gradient),
+    "gradient": Case(gradient, value_shots=300),
+    "shifted": Case(shifted),
+    "coefficient_gradient": Case(coefficient_gradient, value_shots=300),
     "remainder": Case(remainder),
     "one_basis": Case(one_basis),
     "one_basis_estimate": Case(one_basis_estimate),

@@ -40,7 +40,8 @@ def main(folder):
     warnings.simplefilter("ignore", UserWarning)
     folder.mkdir(parents=True, exist_ok=True)
     for name, case in JOURNALS.items():
-        write_journal(folder / name, case)
+        # The stand-in ends a task at its second poll.
+        write_journal(folder / name, case, after=2 if case.value_shots else 0)
     write_journal(folder / "partly_sent", PARTLY_SENT, "accepted", after=2)
     for name, preparation in RECORDS.items():
         measured(preparation, seed=1).save(folder / f"{name}.fjm")

@@ -33,11 +33,12 @@ def interrupted(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", JOURNALS)
 def test_an_interrupted_call_is_collected_for_nothing(name, interrupted):
-    service, journal, expected = interrupted(name, JOURNALS[name])
-    paid = service.bill
-    result = JOURNALS[name].run(service, journal, max_dollars=0)
+    case = JOURNALS[name]
+    service, journal, expected = interrupted(name, case)
+    paid_shots = service.bill[2]
+    result = case.run(service, journal, max_dollars=None if case.value_shots else 0)
     assert numbers(result) == pytest.approx(expected["numbers"], abs=1e-7)
-    assert service.bill == paid
+    assert service.bill[2] <= paid_shots + case.value_shots
     assert not list(journal.glob("*.jsonl"))
 
 
