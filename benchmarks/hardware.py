@@ -18,15 +18,15 @@ import numpy as np
 import pennylane as qp
 
 import pl_fermijm as fjm
-from pl_fermijm.circuits.compiler import Compiler
+from pl_fermijm.backends.emulator.simulate import probabilities
+from pl_fermijm.backends.packing import TaskLimits, choose_unit, pack
 from pl_fermijm.circuits.measurement import measurement_circuit
-from pl_fermijm.circuits.target import NOMINAL
-from pl_fermijm.circuits.twin import twin_of
-from pl_fermijm.devices.backend import Demand
-from pl_fermijm.devices.noisy.simulate import probabilities
-from pl_fermijm.devices.packing import Terms, choose_grain, pack
-from pl_fermijm.schemes.batch import Batch
-from pl_fermijm.schemes.schedule import schedule
+from pl_fermijm.compiler.compile import Compiler
+from pl_fermijm.execution.backend import Demand
+from pl_fermijm.execution.schedule import schedule
+from pl_fermijm.mitigation.twin import twin_of
+from pl_fermijm.plans.batch import Batch
+from pl_fermijm.targets.target import NOMINAL
 from tests.cases import hamiltonian
 from tests.molecules import molecule
 
@@ -112,7 +112,7 @@ def gate_rows():
 
 
 def bill(shots, target):
-    terms = Terms.of(target)
+    terms = TaskLimits.of(target)
     tasks = pack([int(count) for count in shots], [1] * len(shots), terms)
     plural = "s" * (len(tasks) != 1)
     return f"${terms.dollars(tasks):,.2f} ({sum(shots):,} shots, {len(tasks):,} task{plural})"
@@ -123,7 +123,7 @@ def joint_shots(name, target):
     state, circuits = molecule(name).ground[1], plan(name).n_circuits
     budget = max(plan(name).shots_for(ERROR, state), circuits * target.min_shots)
     while True:
-        grain = choose_grain([Demand(budget, circuits, circuits)], Terms.of(target))
+        grain = choose_unit([Demand(budget, circuits, circuits)], TaskLimits.of(target))
         run = schedule(plan(name), budget, np.random.default_rng(0), grain, None)
         fitted = replace(run.plan, shares=run.shots / run.total_shots)
         if fitted.variance(state) / run.total_shots <= ERROR**2:

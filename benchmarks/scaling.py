@@ -13,9 +13,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pl_fermijm.majorana.subsets import subsets, to_masks
-from pl_fermijm.schemes.randomized import randomized_ensemble
-from pl_fermijm.schemes.turan import turan_ensemble
-from pl_fermijm.schemes.turan_matrices import block_sizes
+from pl_fermijm.plans.ensembles.randomized import randomized_ensemble
+from pl_fermijm.plans.ensembles.turan import turan_ensemble
+from pl_fermijm.plans.ensembles.turan_matrices import block_sizes
 from pl_fermijm.theory import QubitMapping, incompatibility_robustness
 
 SIZES = {

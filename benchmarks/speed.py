@@ -21,8 +21,8 @@ from scipy.optimize import minimize
 from scipy.stats import ortho_group
 
 import pl_fermijm as fjm
+from pl_fermijm.backends.sampler.threads import thread_count
 from pl_fermijm.circuits.measurement import measurement_circuit
-from pl_fermijm.devices.sampler.threads import thread_count
 
 ERROR = 1.6e-3
 WIRES, ELECTRONS = 12, 4

@@ -16,8 +16,8 @@ from pl_fermijm.estimation.provenance import Provenance
 from pl_fermijm.majorana.dense import expectations
 from pl_fermijm.majorana.jordan_wigner import to_paulis
 from pl_fermijm.majorana.terms import even_monomials
-from pl_fermijm.schemes.randomized import randomized_ensemble
-from pl_fermijm.schemes.sample import Sample
+from pl_fermijm.plans.ensembles.randomized import randomized_ensemble
+from pl_fermijm.plans.sample import Sample
 from tests.cases import prepared
 from tests.molecules import molecule
 

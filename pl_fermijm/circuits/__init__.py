@@ -1,1 +1,1 @@
-"""Measurement settings as PennyLane gates, and PennyLane gates as native ones."""
+"""Settings as PennyLane gates."""

@@ -11,8 +11,8 @@ from pennylane.operation import Operator
 
 from pl_fermijm.majorana.jordan_wigner import frame_to_pauli
 from pl_fermijm.majorana.matchgates import Matchgate
-from pl_fermijm.majorana.matchgates_readout import Network, measurement_network
-from pl_fermijm.schemes.batch import Batch
+from pl_fermijm.majorana.network import Network, measurement_network
+from pl_fermijm.plans.batch import Batch
 
 #: The operators that follow the state preparation, and the wire on which each mode is read.
 Circuit = tuple[tuple[Operator, ...], tuple[Any, ...]]

@@ -1,1 +1,1 @@
-"""Executing plans on simulators, the emulator and Amazon Braket."""
+"""The PennyLane devices that measure jointly."""

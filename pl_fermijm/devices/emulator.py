@@ -1,48 +1,13 @@
 """``fermijm.emulator``: the circuits that hardware would get, run locally with its noise."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-from pennylane.tape import QuantumScript
-
-from pl_fermijm.circuits.compiler import Compiler
-from pl_fermijm.circuits.native import NativeCircuit
-from pl_fermijm.circuits.target import Target
-from pl_fermijm.devices.backend import Job
-from pl_fermijm.devices.braket.backend import TaskBackend
+from pl_fermijm.backends.emulator.backend import EmulatorBackend
+from pl_fermijm.backends.packing import TaskLimits
+from pl_fermijm.compiler.compile import Compiler
 from pl_fermijm.devices.joint import JointDevice
-from pl_fermijm.devices.noisy.simulate import sample
-from pl_fermijm.devices.packing import Terms, pack
-
-
-class EmulatorBackend(TaskBackend):
-    """Compiles and divides shots as the Braket device does, and samples with the target's noise."""
-
-    @contextmanager
-    def call(self, tapes: Sequence[QuantumScript], settings: bytes, seed: int) -> Iterator[int]:
-        (self._rng,) = np.random.default_rng(seed).spawn(1)
-        yield seed
-
-    def run(
-        self, jobs: Sequence[Job], tapes: Sequence[QuantumScript]
-    ) -> tuple[list[list[np.ndarray]], list[Any]]:
-        return [self._bits(job) for job in jobs], [self._result(tape) for tape in tapes]
-
-    def _bits(self, job: Job) -> list[np.ndarray]:
-        batches = self.compiler.circuits(job.operations, job.wires, job.batches)
-        bits = iter(self._sample([circuit for batch in batches for circuit in batch]))
-        return [np.concatenate([next(bits) for _ in batch]) for batch in batches]
-
-    def _result(self, tape: QuantumScript) -> Any:
-        circuits, finish = self.compiler.plain(tape)
-        # Refuses the shot counts that the machine would refuse.
-        pack([circuit.shots for circuit in circuits], [0] * len(circuits), self.terms)
-        return finish(self._sample(circuits))
-
-    def _sample(self, circuits: list[NativeCircuit]) -> list[np.ndarray]:
-        return sample(circuits, self.compiler.target, self._rng)
+from pl_fermijm.targets.target import Target
 
 
 class EmulatorDevice(JointDevice):
@@ -67,8 +32,8 @@ class EmulatorDevice(JointDevice):
         **options: Any,
     ) -> None:
         compiler = Compiler.of(target, chain)
-        terms = Terms.of(compiler.target, lift_shot_minimum)
-        super().__init__(EmulatorBackend(compiler, terms, None), wires, **options)
+        limits = TaskLimits.of(compiler.target, lift_shot_minimum)
+        super().__init__(EmulatorBackend(compiler, limits, None), wires, **options)
 
     @property
     def name(self) -> str:

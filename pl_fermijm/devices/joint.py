@@ -13,17 +13,17 @@ import pennylane as qp
 from pennylane.devices import ExecutionConfig, Tracker
 from pennylane.tape import QuantumScript
 
-from pl_fermijm.devices.backend import Backend
-from pl_fermijm.devices.calls import Outcome, perform, track
 from pl_fermijm.devices.derivatives import DifferentiableDevice
-from pl_fermijm.devices.experiment import Experiment
-from pl_fermijm.devices.mitigated import MitigatedExperiment, planning_options
 from pl_fermijm.devices.request import PlainRequest, Request
 from pl_fermijm.estimation.estimate import Estimate
+from pl_fermijm.execution.backend import Backend
+from pl_fermijm.execution.call import Outcome, perform, track
+from pl_fermijm.execution.experiment import Experiment
 from pl_fermijm.interop.observables import Order, Reading, has_joint, read
 from pl_fermijm.interop.one_basis import is_one_basis
-from pl_fermijm.schemes.options import Options
-from pl_fermijm.schemes.planner import Planner
+from pl_fermijm.mitigation.basis_twin import MitigatedExperiment, planning_options
+from pl_fermijm.planning.cache import PlanCache
+from pl_fermijm.planning.options import Options
 
 
 class JointDevice(DifferentiableDevice):
@@ -35,7 +35,7 @@ class JointDevice(DifferentiableDevice):
         super().__init__(wires=wires, shots=shots)
         self.tracker = tracker
         self.options = Options().updated(**options)
-        self.planner = Planner(planning_options(self.options), backend.designs)
+        self.planner = PlanCache(planning_options(self.options), backend.designs)
         self._rng = self.options.generator()
 
     @property
@@ -68,7 +68,7 @@ class JointDevice(DifferentiableDevice):
             return self
         device = copy.copy(self)
         device.options = self.options.updated(**options)
-        device.planner = Planner(planning_options(device.options), self.backend.designs)
+        device.planner = PlanCache(planning_options(device.options), self.backend.designs)
         if "seed" in options:
             device._rng = device.options.generator()
         return device

@@ -7,8 +7,8 @@ from pennylane.devices import ExecutionConfig
 from pennylane.devices.preprocess import validate_measurements
 from pennylane.measurements import MeasurementProcess, MeasurementTransform
 
+from pl_fermijm.backends.sampler.backend import SamplerBackend
 from pl_fermijm.devices.joint import JointDevice
-from pl_fermijm.devices.sampler.backend import SamplerBackend
 
 
 class QubitDevice(JointDevice):

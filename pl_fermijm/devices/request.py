@@ -13,8 +13,8 @@ from pennylane.tape import QuantumScript
 from pl_fermijm.interop.observables import MonomialsMP, Reading, has_joint, is_joint, side_by_side
 from pl_fermijm.majorana.subsets import unique_masks
 from pl_fermijm.majorana.terms import Terms
-from pl_fermijm.schemes.plan import Plan
-from pl_fermijm.schemes.planner import Planner
+from pl_fermijm.planning.cache import PlanCache
+from pl_fermijm.plans.plan import Plan
 
 _STATISTICS = (ExpectationMP, ProbabilityMP, VarianceMP)
 
@@ -46,7 +46,7 @@ class Request:
     """
 
     def __init__(
-        self, tape: QuantumScript, planner: Planner, read: Callable[[Any], Reading]
+        self, tape: QuantumScript, planner: PlanCache, read: Callable[[Any], Reading]
     ) -> None:
         self._source = tape
         self._joint = [is_joint(measurement) for measurement in tape.measurements]
@@ -79,7 +79,7 @@ def _pick(operators: Any, columns: int | np.ndarray) -> Any:
 
 
 def _planned(
-    measurements: list[MeasurementProcess], readings: list[Reading], planner: Planner
+    measurements: list[MeasurementProcess], readings: list[Reading], planner: PlanCache
 ) -> tuple[Plan, list[Any]]:
     """The plan for all expvals, and the columns of its operators that answer each."""
     parts, order = side_by_side(readings)

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from pl_fermijm.estimation.spread import clustered, means
+from pl_fermijm.estimation.error_bars import clustered, means
 from pl_fermijm.majorana.minors import feature_masks
 from pl_fermijm.majorana.subsets import subsets
-from pl_fermijm.schemes.plan import Plan
-from pl_fermijm.schemes.sample import CHUNK, Sample, parities
+from pl_fermijm.plans.plan import Plan
+from pl_fermijm.plans.sample import CHUNK, Sample, parities
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,19 +10,19 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pl_fermijm.estimation import rdm
+from pl_fermijm.estimation.error_bars import BlockEstimates, clustered
 from pl_fermijm.estimation.estimate import Estimate
+from pl_fermijm.estimation.least_squares import may_solve, solved
 from pl_fermijm.estimation.provenance import Provenance
-from pl_fermijm.estimation.solved import may_solve, solved
-from pl_fermijm.estimation.spread import Spread, clustered
 from pl_fermijm.majorana.operator import as_terms
 from pl_fermijm.majorana.subsets import by_size, rank
 from pl_fermijm.majorana.terms import even_monomials
-from pl_fermijm.schemes import files
-from pl_fermijm.schemes.blind import require_even
-from pl_fermijm.schemes.ensemble import Ensemble
-from pl_fermijm.schemes.randomized import RandomizedEnsemble
-from pl_fermijm.schemes.reference import Moments
-from pl_fermijm.schemes.sample import Draws, Sample
+from pl_fermijm.planning.frames import require_even
+from pl_fermijm.planning.references import Moments
+from pl_fermijm.plans import files
+from pl_fermijm.plans.ensembles.ensemble import Ensemble
+from pl_fermijm.plans.ensembles.randomized import RandomizedEnsemble
+from pl_fermijm.plans.sample import Draws, Sample
 
 #: The most monomials behind an RDM: 24 modes for the 2-RDM, and 12 for the 3-RDM.
 MAX_RDM_MONOMIALS = 200_000
@@ -143,12 +143,12 @@ class Record:
             )
         return self._cache["reference"]
 
-    def _all_up_to(self, degree: int) -> Spread:
+    def _all_up_to(self, degree: int) -> BlockEstimates:
         if ("all", degree) not in self._cache:
             self._cache["all", degree] = self._spread(even_monomials(len(self.wires), degree))
         return self._cache["all", degree]
 
-    def _spread(self, monomials: np.ndarray) -> Spread:
+    def _spread(self, monomials: np.ndarray) -> BlockEstimates:
         """Solved on the frames drawn where every degree asked for allows it, and else the mean."""
         degrees = monomials.sum(axis=1)
         if self.scheme != "qubit":
@@ -164,10 +164,10 @@ class Record:
             ]
             if len(picked) == len(groups):
                 order = np.argsort(np.concatenate([positions for _, positions, _ in groups]))
-                return Spread.side_by_side(picked).select(order)
+                return BlockEstimates.side_by_side(picked).select(order)
         return clustered(self._ensemble, monomials, self._sample)
 
-    def _solved(self, degree: int) -> Spread | None:
+    def _solved(self, degree: int) -> BlockEstimates | None:
         if not isinstance(self._ensemble, RandomizedEnsemble):
             return None
         if ("solved", degree) not in self._cache:

@@ -4,7 +4,7 @@ from collections import Counter
 from fractions import Fraction
 from math import comb, exp, inf, log
 
-from pl_fermijm.schemes.turan_matrices import block_sizes
+from pl_fermijm.plans.ensembles.turan_matrices import block_sizes
 from pl_fermijm.theory.checks import modes_and_degree, whole
 
 _MOST_LOG = 700

@@ -6,9 +6,9 @@ from math import ceil, comb, inf, log
 import numpy as np
 
 from pl_fermijm.majorana.subsets import subsets, to_masks
-from pl_fermijm.schemes.ensemble import Ensemble
-from pl_fermijm.schemes.plan import Plan
-from pl_fermijm.schemes.rotation_set import RotationSet, tables_fit
+from pl_fermijm.plans.ensembles.ensemble import Ensemble
+from pl_fermijm.plans.ensembles.rotation_set import RotationSet, tables_fit
+from pl_fermijm.plans.plan import Plan
 from pl_fermijm.theory.checks import listable, modes_and_degree
 
 _CHUNK = 2**23

@@ -1,4 +1,4 @@
-"""``estimate`` and ``plan_measurement``."""
+"""``estimate``."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -11,10 +11,6 @@ from pennylane.ops import Sum
 
 from pl_fermijm.estimation.estimate import Estimate
 from pl_fermijm.interop.observables import is_joint
-from pl_fermijm.majorana.operator import as_terms
-from pl_fermijm.schemes.options import Options
-from pl_fermijm.schemes.plan import Plan
-from pl_fermijm.schemes.planner import cached_plan, warn_if_costly
 from pl_fermijm.transforms.qnodes import device_of, single_tape
 
 
@@ -51,27 +47,6 @@ def estimate(qnode: qp.QNode, /, **options: Any) -> Callable[..., Any]:
         return tuple(arrange(_returned(tape, entry)) for entry in zip(*results, strict=True))
 
     return run
-
-
-def plan_measurement(observable: Any, /, **options: Any) -> Plan:
-    """The plan that ``joint_measurement`` would follow for this observable.
-
-    The observable is a PennyLane or OpenFermion operator or a ``MajoranaOperator``. With ``plan``,
-    the search starts from that plan's rotations, as suits the next geometry of a bond scan.
-    Planning is deterministic, so ``seed`` changes nothing here.
-
-    >>> plan_measurement(qp.X(0) @ qp.X(1) + qp.Y(0) @ qp.Y(1)).n_circuits
-    1
-    """
-    checked = Options().updated(**options)
-    if checked.mitigate or checked.adaptive:
-        raise ValueError(
-            'mitigate=True and reference="adaptive" act while a plan runs. Pass them to '
-            "joint_measurement or estimate, beside plan."
-        )
-    plan = cached_plan(*as_terms(observable, checked.order(None)), checked)
-    warn_if_costly(plan, checked)
-    return plan
 
 
 @qp.QueuingManager.stop_recording()

@@ -1,26 +1,24 @@
-"""``measure`` and ``load``."""
+"""``measure``."""
 
 import hashlib
 from collections.abc import Callable
 from functools import wraps
 from numbers import Integral
-from os import PathLike
 from typing import Any
 
 import numpy as np
 import pennylane as qp
 from pennylane.tape import QuantumScript
 
-from pl_fermijm.devices.experiment import Experiment
-from pl_fermijm.devices.fingerprint import Fingerprint
 from pl_fermijm.devices.joint import JointDevice
 from pl_fermijm.estimation.provenance import Provenance
 from pl_fermijm.estimation.record import Record
+from pl_fermijm.execution.experiment import Experiment
+from pl_fermijm.execution.identity import Fingerprint
 from pl_fermijm.majorana.conversion import order_for_wires
-from pl_fermijm.schemes import files
-from pl_fermijm.schemes.plan import Plan
-from pl_fermijm.schemes.sample import Sample
-from pl_fermijm.schemes.tomography import tomography_plan
+from pl_fermijm.planning.tomography import tomography_plan
+from pl_fermijm.plans.plan import Plan
+from pl_fermijm.plans.sample import Sample
 from pl_fermijm.transforms.qnodes import device_of, single_tape
 
 
@@ -60,13 +58,6 @@ def measure(qnode: qp.QNode, /, degree: int = 4, **options: Any) -> Callable[...
         return entries if tape.shots.has_partitioned_shots else entries[0]
 
     return run
-
-
-def load(path: str | PathLike[str]) -> Plan | Record:
-    """The ``Plan`` or ``Record`` that ``save`` wrote. No code in the file is ever run."""
-    builders: dict[str, Callable[..., Plan | Record]]
-    builders = {"plan": Plan.from_file, "record": Record.from_file}
-    return files.read(path, builders)
 
 
 def _blind(qnode: qp.QNode, options: dict[str, Any]) -> dict[str, Any]:

@@ -7,8 +7,8 @@ import pennylane as qp
 from pennylane.measurements import MeasurementProcess
 from pennylane.tape import QuantumScript
 
-from pl_fermijm.devices.foreign import joint_device
 from pl_fermijm.devices.joint import JointDevice
+from pl_fermijm.devices.wrapped import joint_device
 from pl_fermijm.interop.observables import is_traced
 
 

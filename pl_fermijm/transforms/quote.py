@@ -8,12 +8,12 @@ from typing import Any
 import pennylane as qp
 from pennylane.tape import QuantumScript
 
-from pl_fermijm.circuits.compiler import Compiler
-from pl_fermijm.circuits.target import Target
-from pl_fermijm.devices.backend import Backend
-from pl_fermijm.devices.braket.backend import Counted, CountingBackend
+from pl_fermijm.backends.braket.backend import Counted, CountingBackend
+from pl_fermijm.backends.packing import Task, TaskLimits
+from pl_fermijm.compiler.compile import Compiler
 from pl_fermijm.devices.joint import JointDevice
-from pl_fermijm.devices.packing import Task, Terms
+from pl_fermijm.execution.backend import Backend
+from pl_fermijm.targets.target import Target
 from pl_fermijm.transforms.qnodes import device_of
 
 
@@ -80,7 +80,7 @@ def quote(
             counted(*args, **kwargs)
         tasks = twin.tasks
         circuits, shots = sum(len(t.circuits) for t in tasks), sum(t.shots for t in tasks)
-        return Quote(len(tasks), circuits, shots, counter.terms.dollars(tasks))
+        return Quote(len(tasks), circuits, shots, counter.limits.dollars(tasks))
 
     return run
 
@@ -115,9 +115,9 @@ def _counter(
             'target="ionq-forte", target="rigetti-cepheus" or a Target.'
         )
     compiler = own if chain is None else Compiler.of(own.target, chain)
-    terms = getattr(backend, "terms", None) if target is None and lift is None else None
-    journal = getattr(backend, "journal", None) if terms else None
-    return CountingBackend(compiler, terms or Terms.of(own.target, bool(lift)), journal)
+    limits = getattr(backend, "limits", None) if target is None and lift is None else None
+    journal = getattr(backend, "journal", None) if limits else None
+    return CountingBackend(compiler, limits or TaskLimits.of(own.target, bool(lift)), journal)
 
 
 def _differentiate(qnode: qp.QNode, args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:

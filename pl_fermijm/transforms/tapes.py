@@ -10,15 +10,15 @@ import pennylane as qp
 from pennylane.tape import QuantumScript
 
 from pl_fermijm.circuits.measurement import batch_circuits
-from pl_fermijm.circuits.readout import nested
+from pl_fermijm.compiler.z_basis import nested
 from pl_fermijm.devices.request import Request
+from pl_fermijm.execution.schedule import Schedule, schedule
 from pl_fermijm.interop.observables import convert, has_joint, read
 from pl_fermijm.majorana.minors import feature_masks
 from pl_fermijm.majorana.subsets import sign_products
-from pl_fermijm.schemes.batch import Grain, default_frames
-from pl_fermijm.schemes.options import Options
-from pl_fermijm.schemes.planner import Planner
-from pl_fermijm.schemes.schedule import Schedule, schedule
+from pl_fermijm.planning.cache import PlanCache
+from pl_fermijm.planning.options import Options
+from pl_fermijm.plans.batch import ShotUnit, default_frames
 
 Expanded = tuple[Sequence[QuantumScript], Callable[[Sequence[Any]], Any]]
 #: A circuit's mode sets R, the weights (R, K) of their products of q, and what it adds regardless.
@@ -39,7 +39,7 @@ def expand_tape(tape: QuantumScript, options: Options) -> Expanded:
     if not has_joint(tape):
         return [tape], lambda results: results[0]
     converted, restore = convert(tape, options.order(None))
-    request = Request(converted, Planner(options), partial(read, order=None))
+    request = Request(converted, PlanCache(options), partial(read, order=None))
     plan, rng = request.plan, options.generator()
     if plan.twirls and any(map(qp.math.is_abstract, tape.get_parameters(trainable_only=False))):
         warnings.warn(
@@ -49,7 +49,7 @@ def expand_tape(tape: QuantumScript, options: Options) -> Expanded:
         )
     frames = default_frames(len(plan.wires))
     runs = [
-        list(_circuits(converted, schedule(plan, shots, rng, Grain(), frames)))
+        list(_circuits(converted, schedule(plan, shots, rng, ShotUnit(), frames)))
         for shots in request.budgets
     ]
 

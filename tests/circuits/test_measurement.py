@@ -3,7 +3,7 @@ import pennylane as qp
 import pytest
 
 from pl_fermijm.circuits.measurement import batch_circuits, measurement_circuit
-from pl_fermijm.schemes.batch import Batch
+from pl_fermijm.plans.batch import Batch
 from tests import oracle
 from tests.circuits.rotations import molecular, signed_permutation
 

@@ -5,8 +5,8 @@ import pennylane as qp
 import pytest
 
 import pl_fermijm as fjm
-from pl_fermijm.circuits.target import NOMINAL, Edge, Qubit
-from pl_fermijm.devices import emulator
+from pl_fermijm.backends.emulator import backend as emulator
+from pl_fermijm.targets.target import NOMINAL, Edge, Qubit
 from tests.cases import assert_within, h2_ansatz, hamiltonian
 
 THETA = np.array([0.4, 0.3])

@@ -6,7 +6,7 @@ from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 from pl_fermijm.majorana.matchgates import depth, factorise
-from pl_fermijm.majorana.matchgates_readout import measurement_network
+from pl_fermijm.majorana.network import measurement_network
 from tests import oracle
 from tests.circuits.rotations import molecular, of_orbitals, signed_permutation
 

@@ -7,7 +7,7 @@ import numpy as np
 import pennylane as qp
 
 import pl_fermijm as fjm
-from tests.devices.braket import properties
+from tests.backends.braket import properties
 from tests.released.problems import H2, H2_AND_MORE, H2_WEIGHTS, H2_WORDS, energy, prepare
 
 THETA = 0.8

@@ -13,7 +13,7 @@ import warnings
 from contextlib import suppress
 from pathlib import Path
 
-from tests.devices.braket.stand_in import Service
+from tests.backends.braket.stand_in import Service
 from tests.released.calls import JOURNALS, PARTLY_SENT, RECORDS, measured
 from tests.released.problems import numbers
 

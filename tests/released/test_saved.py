@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import pl_fermijm as fjm
-from tests.devices.braket.stand_in import Service
+from tests.backends.braket.stand_in import Service
 from tests.released.calls import JOURNALS, PARTLY_SENT, RECORDS, THETA, measured
 from tests.released.problems import numbers
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pl_fermijm.schemes.turan_matrices import partition_rotation
+from pl_fermijm.plans.ensembles.turan_matrices import partition_rotation
 from pl_fermijm.theory import miss_probability, shadow_norm, syk_hamiltonian
 from tests import oracle
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from pl_fermijm.schemes.turan_matrices import quadratic_rotations
+from pl_fermijm.plans.ensembles.turan_matrices import quadratic_rotations
 from pl_fermijm.theory import ParentPOVM, SingleMajoranaPOVM, singles_compatible
 from tests import oracle
 

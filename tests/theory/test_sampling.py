@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import binom
 
 from pl_fermijm.majorana.operator import MajoranaOperator, as_terms
-from pl_fermijm.schemes.options import Options
-from pl_fermijm.schemes.planning import new_plan
+from pl_fermijm.planning.options import Options
+from pl_fermijm.planning.strategies import new_plan
 from pl_fermijm.theory import (
     QubitMapping,
     incompatibility_robustness,

@@ -8,9 +8,9 @@ import pytest
 import torch
 
 from pl_fermijm import Target, estimate, joint_measurement, to_native
+from tests.backends.braket import properties
+from tests.backends.braket.stand_in import Service
 from tests.circuits import dense
-from tests.devices.braket import properties
-from tests.devices.braket.stand_in import Service
 
 NAMES = {"ionq-forte": {"GPi", "GPi2", "IsingZZ"}, "rigetti-cepheus": {"RZ", "RX", "CZ"}}
 both_targets = pytest.mark.parametrize("target", NAMES)

@@ -62,9 +62,9 @@ def test_every_kind_of_operator_gives_the_same_plan():
 
 
 def test_a_vqe_plans_once(monkeypatch):
-    calls, tailor = [], fjm.schemes.planning.tailor
+    calls, tailor = [], fjm.planning.strategies.tailor
     monkeypatch.setattr(
-        "pl_fermijm.schemes.planning.tailor", lambda *a, **k: calls.append(1) or tailor(*a, **k)
+        "pl_fermijm.planning.strategies.tailor", lambda *a, **k: calls.append(1) or tailor(*a, **k)
     )
 
     @fjm.joint_measurement

@@ -1,0 +1,1 @@
+"""What runs circuits: jobs in, bits out."""

@@ -1,0 +1,103 @@
+"""Running jobs as tapes on any PennyLane device."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from pennylane.devices import DefaultMixed, DefaultQubit, Device
+from pennylane.measurements import MeasurementProcess
+from pennylane.operation import Channel, Operator
+from pennylane.ops import MidMeasure
+from pennylane.tape import QuantumScript
+from pennylane_lightning.lightning_qubit import LightningQubit
+
+from pl_fermijm.backends.lightning import prepare
+from pl_fermijm.circuits.measurement import batch_circuits
+from pl_fermijm.execution.backend import Backend, Job
+from pl_fermijm.plans.batch import Batch
+
+#: A batch that goes to a simulator holds states with about this many amplitudes in all.
+_AMPLITUDES_AT_ONCE = 2**22
+
+
+class PennyLaneBackend(Backend):
+    """Each circuit is a tape that returns samples. The device's tracker sees them all."""
+
+    tracks_itself = True
+    device: Device
+
+    def __init__(self, device: Device):
+        self.device = device
+        # Braket's plugin fails on sample(wires=...), and one Z a wire works everywhere.
+        self._by_wire = not isinstance(device, DefaultQubit | DefaultMixed | LightningQubit)
+
+    def run(
+        self, jobs: Sequence[Job], tapes: Sequence[QuantumScript]
+    ) -> tuple[list[list[np.ndarray]], list[Any]]:
+        results: list[Any] = []
+        waiting, amplitudes = list(tapes), 0
+        for job in jobs:
+            operations = self._preparation(job)
+            waiting += self._tapes(job, operations)
+            amplitudes += 0 if operations is job.operations else len(operations[0].data[0])
+            if amplitudes >= _AMPLITUDES_AT_ONCE:
+                results += self._execute(waiting)
+                waiting, amplitudes = [], 0
+        results += self._execute(waiting)
+        samples = iter(results[len(tapes) :])
+        bits = [[self._bits(b, samples, len(job.wires)) for b in job.batches] for job in jobs]
+        return bits, results[: len(tapes)]
+
+    def _execute(self, tapes: list[QuantumScript]) -> list[Any]:
+        mode = self.mid_circuit.postselect_mode
+        return list(
+            qp.execute(
+                tapes,
+                self.device,
+                interface=None,
+                cache=False,
+                mcm_method=self.mid_circuit.mcm_method,
+                postselect_mode=None if mode == "pad-invalid-samples" else mode,
+            )
+        )
+
+    @qp.QueuingManager.stop_recording()
+    def _preparation(self, job: Job) -> tuple[Operator, ...]:
+        """PennyLane's noiseless simulators get the prepared state, which is computed once."""
+        if any(isinstance(op, MidMeasure) and op.postselect is not None for op in job.operations):
+            raise ValueError(
+                "Postselection discards shots, so a joint measurement cannot follow it. "
+                "Prepare the postselected state with gates or with qp.StatePrep."
+            )
+        plain = not any(isinstance(op, MidMeasure | Channel | qp.Snapshot) for op in job.operations)
+        circuits = sum(len(batch.shots) for batch in job.batches)
+        if type(self.device) not in (DefaultQubit, LightningQubit) or not plain or circuits < 3:
+            return job.operations
+        wires = qp.wires.Wires.all_wires([job.wires, *(op.wires for op in job.operations)])
+        state, qubits = prepare(job.operations, list(wires))
+        if len(state) != 2 ** len(wires):
+            return job.operations
+        return (qp.StatePrep(state, [wires[i] for i in np.argsort(qubits)], validate_norm=False),)
+
+    def _tapes(self, job: Job, operations: tuple[Operator, ...]) -> Iterator[QuantumScript]:
+        for batch in job.batches:
+            circuits = batch_circuits(batch, job.wires)
+            for (gates, readout), shots in zip(circuits, batch.shots.tolist(), strict=True):
+                yield QuantumScript(operations + gates, self._readout(readout), shots=shots)
+
+    @qp.QueuingManager.stop_recording()
+    def _readout(self, wires: tuple[Any, ...]) -> list[MeasurementProcess]:
+        if self._by_wire:
+            return [qp.sample(qp.Z([wire])) for wire in wires]
+        return [qp.sample(wires=list(wires))]
+
+    def _bits(self, batch: Batch, samples: Iterator[Any], n: int) -> np.ndarray:
+        circuits = [
+            np.reshape(next(samples), (n, shots)).T < 0
+            if self._by_wire
+            else np.reshape(next(samples), (shots, n))
+            for shots in batch.shots
+        ]
+        bits = np.concatenate(circuits).astype(np.uint8)
+        return bits if batch.flips is None else bits ^ np.repeat(batch.flips, batch.shots, axis=0)

@@ -1,0 +1,1 @@
+"""PennyLane's gates as a machine's native gates."""

@@ -1,0 +1,163 @@
+"""Another PennyLane device, fed with native gates.
+
+The compiler is one of the device's own transforms. Those run last, so it sees each tape after any
+parameter shift, with plain numbers for angles.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from pennylane.devices import Device, ExecutionConfig, Tracker
+from pennylane.devices.preprocess import validate_device_wires
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+
+from pl_fermijm.compiler.compile import Compiler
+from pl_fermijm.compiler.emitter import Gate, idle
+from pl_fermijm.compiler.tapes import native_tapes, to_operators
+from pl_fermijm.compiler.z_basis import Combine, wires_along_chain
+from pl_fermijm.execution.backend import Backend, Job
+from pl_fermijm.targets.chain import choose_chain
+
+
+class NativeDevice(Device):
+    """Has the wires, shots and tracker of ``device``, whose k-th wire stands for ``chain[k]``."""
+
+    def __init__(self, device: Device, compiler: Compiler) -> None:
+        self.device, tracker = device, device.tracker
+        super().__init__(wires=device.wires)
+        self._shots, self.tracker = device.shots, tracker
+        self._is_qpu = any(kind.__name__ == "BraketAwsQubitDevice" for kind in type(device).mro())
+        self.compiler = _on_first_qubits(compiler, len(self.wires)) if self._is_qpu else compiler
+
+    @property
+    def name(self) -> str:
+        return f"native({self.device.name})"
+
+    @property
+    def tracker(self) -> Tracker:
+        return self.device.tracker
+
+    @tracker.setter
+    def tracker(self, tracker: Tracker) -> None:
+        self.device.tracker = tracker
+
+    def preprocess_transforms(
+        self, execution_config: ExecutionConfig | None = None
+    ) -> qp.CompilePipeline:
+        pipeline = qp.CompilePipeline()
+        pipeline.add_transform(validate_device_wires, self.wires, name=self.name)
+        pipeline.add_transform(qp.transforms.convert_to_numpy_parameters)
+        pipeline.add_transform(_compile, self)
+        return pipeline
+
+    def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
+        if isinstance(circuits, QuantumScript):
+            return self.execute((circuits,))[0]
+        tapes = [tape if self._takes_pulses else _without_pulses(tape) for tape in circuits]
+        return tuple(qp.execute(tapes, self.device, interface=None, cache=False))
+
+    def placed(self, tape: QuantumScript, wires: Sequence[Any], size: int) -> QuantumScript:
+        """A tape on a chain of ``size`` physical qubits, moved to the first of ``wires``."""
+        if len(tape.wires) > len(wires):
+            raise qp.exceptions.WireError(
+                f"The native circuit needs {len(tape.wires)} wires, work wires included, and the "
+                f"device has {len(wires)}. Give it more."
+            )
+        chain = choose_chain(self.compiler.target, size, self.compiler.chain)
+        if self._is_qpu:
+            # Braket's plugin gives an idle wire a gate that is not native.
+            unused = [qubit for qubit in self.compiler.chain or () if qubit not in tape.wires]
+            gates = [gate for qubit in unused for gate in idle(qubit, self.compiler.phased)]
+            tape = tape.copy(operations=[*tape.operations, *to_operators(gates)])
+            chain = self.compiler.chain or ()
+        return qp.map_wires(tape, dict(zip(chain, wires, strict=False)))[0][0]
+
+    @cached_property
+    def _takes_pulses(self) -> bool:
+        if not self.compiler.phased or self._is_qpu:
+            return True
+        pulses = to_operators([Gate("gpi", (0,), 0.0), Gate("gpi2", (0,), 0.0)])
+        wire = 0 if self.wires is None else self.wires[0]
+        probe = QuantumScript([op.map_wires({0: wire}) for op in pulses], [qp.expval(qp.Z([wire]))])
+        try:
+            self.device.preprocess()[0]([probe])
+        except qp.exceptions.DeviceError:
+            return False
+        return True
+
+
+class NativeBackend(Backend):
+    """Compiles a preparation once for all its settings, with the modes along the chain."""
+
+    tracks_itself = True
+    device: NativeDevice
+
+    def __init__(self, device: NativeDevice) -> None:
+        self.device, self.compiler = device, device.compiler
+
+    def run(
+        self, jobs: Sequence[Job], tapes: Sequence[QuantumScript]
+    ) -> tuple[list[list[np.ndarray]], list[Any]]:
+        signs = iter(self.device.execute([tape for job in jobs for tape in self._tapes(job)]))
+        bits = [
+            [
+                np.vstack([np.reshape(next(signs), (-1, shots)).T < 0 for shots in batch.shots])
+                ^ (np.uint8(0) if batch.flips is None else batch.flips.repeat(batch.shots, 0))
+                for batch in job.batches
+            ]
+            for job in jobs
+        ]
+        results = qp.execute(list(tapes), self.device, interface=None, cache=False)
+        return [[part.astype(np.uint8) for part in own] for own in bits], list(results)
+
+    @qp.QueuingManager.stop_recording()
+    def _tapes(self, job: Job) -> list[QuantumScript]:
+        wires = wires_along_chain(QuantumScript(job.operations), job.wires)
+        home = wires if self.device.wires is None else list(self.device.wires)
+        tapes = []
+        for batch in self.compiler.circuits(job.operations, wires[: len(job.wires)], job.batches):
+            for circuit in batch:
+                samples = [qp.sample(qp.Z(qubit)) for qubit in circuit.readout]
+                tape = QuantumScript(to_operators(circuit.gates), samples, circuit.shots, [])
+                tapes.append(self.device.placed(tape, home, len(wires)))
+        return tapes
+
+
+@qp.transform
+def _compile(tape: QuantumScript, device: NativeDevice) -> tuple[list[QuantumScript], Combine]:
+    wires = wires_along_chain(tape, () if device.wires is None else list(device.wires))
+    tapes, combine = native_tapes(tape, device.compiler, wires)
+    return [device.placed(part, wires, len(wires)) for part in tapes], combine
+
+
+def _on_first_qubits(compiler: Compiler, n_wires: int) -> Compiler:
+    first = tuple(range(n_wires))
+    reason = (
+        "braket.aws.qubit puts its k-th wire on physical qubit k. Use the device fermijm.braket, "
+        "which can choose its qubits."
+    )
+    if compiler.chain is not None and compiler.chain[:n_wires] != first:
+        raise ValueError(f"Cannot use the chain {list(compiler.chain)}: {reason}")
+    try:
+        return Compiler(compiler.target, first)
+    except ValueError as error:
+        raise ValueError(f"Qubits 0 to {n_wires - 1} are no chain, and {reason}") from error
+
+
+@qp.QueuingManager.stop_recording()
+def _without_pulses(tape: QuantumScript) -> QuantumScript:
+    """The tape with each GPi and GPi2 as the one Rot that equals it up to a phase."""
+
+    def rotations() -> Iterator[Operator]:
+        for op in tape.operations:
+            if op.name in ("GPi", "GPi2"):
+                phase, tilt = math.pi / 2 - op.data[0], math.pi / (1 + (op.name == "GPi2"))
+                op = qp.Rot(phase, tilt, -phase, op.wires)
+            yield op
+
+    return tape.copy(operations=list(rotations()), trainable_params=[])

@@ -1,0 +1,1 @@
+"""One call: its seed, shots, frames, jobs and identity."""

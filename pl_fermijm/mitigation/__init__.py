@@ -1,0 +1,1 @@
+"""Error mitigation. Each method expands experiments into jobs, and combines their bits."""

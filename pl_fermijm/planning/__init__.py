@@ -1,0 +1,1 @@
+"""Strategies that propose settings, and the choice among them."""

@@ -1,0 +1,75 @@
+"""The tailored measurement: fixed settings, optimised for the operators to be measured."""
+
+import numpy as np
+
+from pl_fermijm.majorana.terms import Terms
+from pl_fermijm.planning.references import Reference, StateVector
+from pl_fermijm.planning.tailored.design import Design
+from pl_fermijm.planning.tailored.direct import direct_design
+from pl_fermijm.planning.tailored.limits import TooLargeError, check_modes
+from pl_fermijm.planning.tailored.model import CAUTIOUS, CONFIDENT
+from pl_fermijm.planning.tailored.planner import is_small, optimised_design
+
+__all__ = ["Design", "TooLargeError", "tailor"]
+
+
+def tailor(
+    terms: Terms,
+    *,
+    reference: Reference | None = None,
+    max_circuits: int | None = None,
+    start: Design | None = None,
+    seed: int = 0,
+) -> Design:
+    """The settings and shares that minimise the operators' summed variance in a reference state.
+
+    Args:
+        terms: merged operators of degree 2 and 4.
+        reference: the state. By default, an approximate ground state of the first operator
+            that has at least half as many terms as any other.
+        max_circuits: the most settings. If they cannot span the operators, a quarter of the
+            circuits, and at least two, are left to the randomised measurement. A small lattice
+            model that needs fewer is searched with up to this many.
+        start: a design for a similar Hamiltonian on the same modes. It shortens the search where
+            the two have the same symmetries.
+        seed: of the random part of the first settings.
+
+    Raises:
+        TooLargeError: past the sizes in ``limits``.
+    """
+    _check(terms, reference, max_circuits, start)
+    check_modes(terms.n_modes, bool(np.any(terms.degrees == 4)))
+    direct = direct_design(terms, reference)
+    if not direct or len(direct.shares) > (max_circuits or np.inf) or not direct.spans(terms):
+        hedge = CONFIDENT if isinstance(reference, StateVector) else CAUTIOUS
+        return optimised_design(terms, reference, max_circuits, start, seed, hedge)
+    spare = 1 < len(direct.shares) < (max_circuits or 0)
+    if not (spare and is_small(terms)):
+        return direct
+    # Further circuits beat the direct ones only by leaning on the state.
+    searched = optimised_design(terms, reference, max_circuits, start, seed, CONFIDENT)
+    return (
+        direct
+        if searched.remainder_share
+        else min(direct, searched, key=lambda design: design.variance(terms))
+    )
+
+
+def _check(
+    terms: Terms, reference: Reference | None, max_circuits: int | None, start: Design | None
+) -> None:
+    if not np.isin(terms.degrees, (2, 4)).all():
+        raise ValueError(
+            f"Tailoring takes terms of degree 2 and 4, got degrees {np.unique(terms.degrees)}. "
+            'Use scheme="auto".'
+        )
+    if not np.isfinite(terms.coefficients).all():
+        raise ValueError("The coefficients must be finite, got NaN or infinity.")
+    if max_circuits is not None and max_circuits < 1:
+        raise ValueError(f"max_circuits must be at least 1, got {max_circuits}.")
+    for name, other in (("reference", reference), ("start", start.space if start else None)):
+        if other is not None and other.n_modes != terms.n_modes:
+            raise ValueError(
+                f"The {name} has {other.n_modes} modes and the operator has {terms.n_modes}. "
+                "Give one for the same wires."
+            )

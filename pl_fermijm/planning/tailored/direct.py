@@ -1,0 +1,132 @@
+"""Designs that need no search: one setting for commuting quartic terms, and a few eigenbases.
+
+Hubbard models, diagonal and quadratic operators and single monomials are of this kind. Their space
+is just that setting's quartic monomials and the quadratic ones, so they may have many more modes.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pl_fermijm.majorana.gaussian import antisymmetric, gaussian_moments, rotate_state, signed_sums
+from pl_fermijm.majorana.minors import feature_masks
+from pl_fermijm.majorana.subsets import subsets, to_rows, unique_masks
+from pl_fermijm.majorana.terms import Terms
+from pl_fermijm.planning.references import Reference, StateVector
+from pl_fermijm.planning.tailored.design import Design
+from pl_fermijm.planning.tailored.model import one_body_covariance
+from pl_fermijm.planning.tailored.space import Space
+from pl_fermijm.planning.tailored.symmetry import ROUNDING, Symmetry, find_symmetry, generic_mixture
+
+_MOST_EIGENBASES = 4
+_MIXED = 0.02
+_MOST_WICK_MODES = 32
+
+
+def direct_design(terms: Terms, reference: Reference | None) -> Design | None:
+    """A design that spans the operators, or None where they are not of this kind."""
+    n, quartic = terms.n_modes, bool(np.any(terms.degrees == 4))
+    matching = _matching(terms.monomials[terms.degrees == 4])
+    if matching is None:
+        return None
+    symmetry = find_symmetry(terms)
+    quartets = _products(matching) if quartic else np.zeros((0, 4), int)
+    space = Space.of_monomials(replace(symmetry, partners=np.arange(n)), quartets)
+    coordinates = space.coordinates(terms)
+    bases = _bases(space, symmetry, coordinates[: len(space.pairs)], [matching] * quartic)
+    if bases is None:
+        return None
+    counts = [space.n_features if quartic else n] + [n] * (len(bases) - 1)
+    covariances = tuple(
+        _covariance(reference, basis, count) for basis, count in zip(bases, counts, strict=True)
+    )
+    shares = np.full(len(bases), 1 / len(bases))
+    design = Design(space, np.array(bases), covariances, shares, 0.0, np.zeros(space.dimension))
+    if len(bases) == 1:
+        return design
+    if len(bases) == 2 and terms.n_operators == 1 and not isinstance(reference, StateVector):
+        return _for_an_eigenstate(design, terms)
+    return design.balanced(terms, remainder=False)
+
+
+def _matching(monomials: np.ndarray) -> np.ndarray | None:
+    """A permutation of the Majoranas after which each monomial is a product of q_j."""
+    size = monomials.shape[1]
+    if np.array_equal(monomials[:, 0::2], monomials[:, 1::2]):
+        return np.eye(size)
+    groups = unique_masks(monomials.T)[1]
+    if np.any(np.bincount(groups) % 2):
+        return None
+    whole = np.repeat(groups[0::2] == groups[1::2], 2)
+    pairs = np.lexsort((whole, groups)).reshape(-1, 2)
+    return np.eye(size)[pairs[np.argsort(pairs[:, 0])].ravel()]
+
+
+def _products(matching: np.ndarray) -> np.ndarray:
+    """The monomials of all q_i q_j after a permutation, in lexicographic order."""
+    pairs = matching.argmax(axis=1).reshape(-1, 2)
+    return np.unique(np.sort(pairs[subsets(len(pairs), 2)].reshape(-1, 4), axis=1), axis=0)
+
+
+def _bases(
+    space: Space, symmetry: Symmetry, quadratics: np.ndarray, bases: list[np.ndarray]
+) -> list[np.ndarray] | None:
+    """Add to the bases until they span the quadratic parts: one for all if they commute."""
+    n, scales = space.n_modes, np.abs(quadratics).max(axis=0)
+    quadratics = quadratics[:, scales > 0] / scales[scales > 0]
+
+    def missing(bases: list[np.ndarray]) -> np.ndarray:
+        columns = np.hstack([space.columns(basis, n)[: len(quadratics)] for basis in bases])
+        rest = quadratics - columns @ np.linalg.lstsq(columns, quadratics, 1e-9)[0]
+        return np.flatnonzero(np.linalg.norm(rest, axis=0) > ROUNDING / 2)
+
+    def eigenbasis(which: np.ndarray) -> np.ndarray:
+        return symmetry.eigenbasis(
+            antisymmetric(space.pairs, generic_mixture(quadratics[:, which]), n)
+        )
+
+    left = missing(bases or [np.eye(2 * n)])
+    if not len(left):
+        return bases or [np.eye(2 * n)]
+    left = left if bases else np.arange(quadratics.shape[1])
+    for _ in range(_MOST_EIGENBASES):
+        if not len(missing(together := [*bases, eigenbasis(left)])):
+            return together
+        bases = [*bases, eigenbasis(left[:1])]
+        if not len(left := missing(bases)):
+            return bases
+    return None
+
+
+def _for_an_eigenstate(design: Design, terms: Terms) -> Design:
+    """In an eigenstate both parts of H have one variance, which a mean field gets wrong."""
+    scaled = Terms(terms.monomials, terms.coefficients / np.abs(terms.coefficients).max())
+    variances = design.variances(design.weights(scaled))[:, 0]
+    factors = np.clip(np.sqrt(variances.prod()) / variances, 1e-3, 1e3)
+    return replace(design, covariances=tuple(map(np.multiply, design.covariances, factors)))
+
+
+def _covariance(reference: Reference | None, basis: np.ndarray, count: int) -> np.ndarray:
+    """That of the first features. Without a reference, the state is taken as maximally mixed."""
+    masks = feature_masks(len(basis) // 2)[:count]
+    if reference is None or (len(basis) > 2 * _MOST_WICK_MODES and count > len(basis) // 2):
+        return np.eye(count)
+    products, places = unique_masks((masks[:, None] ^ masks).reshape(count**2, -1))
+    seconds, means = _moments(reference, basis, products)[places], _moments(reference, basis, masks)
+    return (1 - _MIXED) * (
+        seconds.reshape(count, count) - np.outer(means, means)
+    ) + _MIXED * np.eye(count)
+
+
+def _moments(reference: Reference, basis: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    """⟨q_R⟩ after a rotation, for masks of up to four modes."""
+    n, sizes = masks.shape[1], masks.sum(axis=1)
+    if isinstance(reference, StateVector):
+        state = reference.amplitudes / np.linalg.norm(reference.amplitudes)
+        probabilities = (np.abs(rotate_state(basis, state)) ** 2).sum(axis=1)
+        return (-1.0) ** sizes * signed_sums(probabilities)[masks @ (1 << np.arange(n)[::-1])]
+    covariance, moments = basis @ one_body_covariance(reference) @ basis.T, np.ones(len(masks))
+    for size in range(1, 5):
+        rows = to_rows(np.repeat(masks[sizes == size], 2, axis=1), 2 * size)
+        moments[sizes == size] = gaussian_moments(covariance, rows)
+    return moments

@@ -1,0 +1,92 @@
+"""The determinant of lowest energy over all particle numbers, and its orbitals."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from pl_fermijm.majorana.subsets import subsets
+from pl_fermijm.planning.tailored.algebra import Algebra
+from pl_fermijm.planning.tailored.fragments import Fragments, Turn
+
+_SWEEPS = 4
+_GAIN = 1e-7
+
+
+def mean_field(algebra: Algebra, hamiltonian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A rotation, and each mode's q = ±1 after it, with at most one electron unpaired.
+
+    The given orbitals are kept unless those of the quadratic part lead to a lower energy.
+    """
+    quadratic = algebra.matrix(algebra.lift(hamiltonian)[0])
+    starts = np.eye(2 * algebra.n_modes), algebra.symmetry.eigenbasis(quadratic)
+    given, other = (_descend(algebra, hamiltonian, start) for start in starts)
+    return (other if other[0] < given[0] - 100 * _GAIN else given)[1:]
+
+
+def diagonal_part(
+    algebra: Algebra, hamiltonian: np.ndarray, rotation: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients of q_i, and of q_i q_j as an upper triangle, after a rotation."""
+    n, pooled = algebra.n_modes, algebra.columns(rotation, algebra.n_features).T @ hamiltonian
+    weights = algebra.pooling[:, : algebra.n_features] @ pooled
+    couplings = np.zeros((n, n))
+    couplings[*subsets(n, 2).T] = weights[n:]
+    return weights[:n], couplings
+
+
+def lowest_filling(
+    algebra: Algebra, hamiltonian: np.ndarray, rotation: np.ndarray, low_spin: bool
+) -> np.ndarray:
+    """The q = ±1 of a determinant in these orbitals that no move of a few electrons lowers."""
+    n, partners = algebra.n_modes, algebra.symmetry.partners
+    fields, couplings = diagonal_part(algebra, hamiltonian, rotation)
+    moves, signs = _moves(partners), np.where(fields > 0, -1.0, 1.0)
+    for _ in range(4 * n):
+        trials = signs * moves
+        if low_spin:
+            trials = trials[(trials != trials[:, partners]).sum(axis=1) <= 2]
+        energies = ((trials @ couplings + fields) * trials).sum(axis=1)
+        best = np.argmax(energies < energies.min() + _GAIN)
+        if best == 0:
+            break
+        signs = trials[best]
+    return signs
+
+
+def _moves(partners: np.ndarray) -> np.ndarray:
+    """Sign patterns that flip up to two modes or orbitals. The first flips nothing."""
+    single = np.eye(len(partners), dtype=bool)
+    steps = np.vstack([np.zeros_like(single[:1]), single, single | single[partners]])
+    return 1.0 - 2.0 * np.unique((steps[:, None] ^ steps).reshape(-1, len(partners)), axis=0)
+
+
+def _descend(
+    algebra: Algebra, hamiltonian: np.ndarray, rotation: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
+    best = (np.inf, rotation, np.zeros(algebra.n_modes))
+    for _ in range(_SWEEPS):
+        signs = lowest_filling(algebra, hamiltonian, rotation, low_spin=True)
+        energy, rotation = _relax(algebra, hamiltonian, rotation, signs)
+        if energy > best[0] - _GAIN:
+            break
+        best = (energy, rotation, signs)
+    return best
+
+
+def _relax(
+    algebra: Algebra, hamiltonian: np.ndarray, rotation: np.ndarray, signs: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """The energy and the orbitals of the best determinant with this filling."""
+    features = np.concatenate([signs, signs[subsets(len(signs), 2)].prod(axis=1)])
+    weights = (features @ algebra.pooling)[None, None, : algebra.n_features]
+
+    def energy(angles: np.ndarray) -> tuple[float, np.ndarray]:
+        turn = Turn(algebra, rotation[None], angles[None])
+        moments = Fragments(algebra, turn.rotations, weights)
+        gradient = turn.pull_back(moments.pull_back(hamiltonian[None, None])[0])
+        return moments.operators[0, 0] @ hamiltonian, gradient[0]
+
+    options = {"maxiter": 200, "gtol": 1e-5, "ftol": 1e-12}
+    result = minimize(
+        energy, np.zeros(algebra.n_angles), jac=True, method="L-BFGS-B", options=options
+    )
+    return result.fun, Turn(algebra, rotation[None], result.x[None]).rotations[0]

@@ -1,0 +1,118 @@
+"""Twirled measurements: a random frame, a rotation from a set, and a linear estimator.
+
+In every scheme, a shot with frame x and outcomes q estimates γ_S by x_S Σ_R c_{R,S} q_R. The
+schemes differ in their rotations and in the table c.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from math import comb
+from typing import ClassVar
+
+import numpy as np
+
+from pl_fermijm.majorana.subsets import sign_products
+from pl_fermijm.plans.batch import Batch
+from pl_fermijm.plans.sample import CHUNK, Draws, Sample
+
+OTHER_MAPPINGS = (
+    "A Hamiltonian in the Bravyi-Kitaev or parity mapping, or a tapered one, looks like this, and "
+    "so does a wrong wire_order. Map it with Jordan-Wigner, and list the wires in that order"
+)
+
+
+class Ensemble(ABC):
+    """A measurement that is blind to the observable. ``monomials`` are masks of shape (T, 2n)."""
+
+    scheme: ClassVar[str]
+    #: Whether a shot's estimate of γ_S is always ±1/η_S.
+    binary: ClassVar[bool]
+    n_modes: int
+
+    @abstractmethod
+    def sharpness(self, monomials: np.ndarray) -> np.ndarray:
+        """η_S, such that a shot's estimate has second moment η_S⁻². 0 where S is not measured."""
+
+    def estimate_bound(self, monomials: np.ndarray) -> np.ndarray:
+        """A bound on the magnitude of one shot's estimate."""
+        return 1 / self.sharpness(monomials)
+
+    @abstractmethod
+    def choose(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Independent choices of rotation, one a row."""
+
+    @abstractmethod
+    def accepts(self, choices: np.ndarray) -> bool:
+        """Whether ``choose`` could have given these."""
+
+    @abstractmethod
+    def rotation(self, choice: np.ndarray) -> np.ndarray | None:
+        """The rotation of one choice, as a Batch takes it."""
+
+    @abstractmethod
+    def groups(self, choices: np.ndarray) -> list[np.ndarray]:
+        """The positions of the choices, grouped by rotation."""
+
+    @abstractmethod
+    def table(self, choice: np.ndarray, monomials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mode sets R as masks, and c_{R,S}."""
+
+    @abstractmethod
+    def pair_weights(
+        self, monomials: np.ndarray, first: np.ndarray, second: np.ndarray
+    ) -> np.ndarray:
+        """The w in E[γ̂_S γ̂_T] = w ⟨γ_{S△T}⟩, for commuting pairs given by their positions."""
+
+    def offsets(self, monomials: np.ndarray, draws: Draws) -> np.ndarray | float:
+        """What each circuit of one group adds, over all its shots, whatever the bits."""
+        return 0.0
+
+    def draw(self, shots: np.ndarray, rng: np.random.Generator) -> Draws:
+        """One fresh circuit for each entry of ``shots``."""
+        frames = 1 - 2 * rng.integers(0, 2, (len(shots), 2 * self.n_modes), np.int8)
+        return Draws(self.choose(len(shots), rng), frames, shots)
+
+    def batches(self, draws: Draws) -> list[Batch]:
+        return [
+            Batch(self.rotation(draws.choices[group[0]]), draws.shots[group], draws.frames[group])
+            for group in self.groups(draws.choices)
+        ]
+
+    def collect(self, draws: Draws, bits: Sequence[np.ndarray]) -> Sample:
+        """Put the bits of ``batches(draws)`` back into the order of the draws."""
+        ordered = np.empty((draws.shots.sum(), self.n_modes), np.uint8)
+        ordered[draws.shots_of(np.concatenate(self.groups(draws.choices)))] = np.concatenate(bits)
+        return Sample(draws, ordered)
+
+    def block_sums(self, monomials: np.ndarray, sample: Sample, blocks: np.ndarray) -> np.ndarray:
+        """Σ γ̂_S over the shots of each block: shape (B, T). ``blocks`` ascends over circuits."""
+        sums = np.zeros((blocks[-1] + 1, len(monomials)))
+        for circuits, values in self._circuit_sums(monomials, sample):
+            present, cuts = np.unique(blocks[circuits], return_index=True)
+            sums[present] += np.add.reduceat(values, cuts)
+        return sums
+
+    def _circuit_sums(
+        self, monomials: np.ndarray, sample: Sample
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for group in self.groups(sample.draws.choices):
+            mode_sets, table = self.table(sample.draws.choices[group[0]], monomials)
+            step = max(1, CHUNK // max(table.shape))
+            for circuits in np.split(group, range(step, len(group), step)):
+                part = sample.select(circuits)
+                values = part.parity_sums(mode_sets) @ table
+                values *= sign_products(part.draws.frames, monomials)
+                yield circuits, values + self.offsets(monomials, part.draws)
+
+
+def best_sharpness(n_modes: int, monomials: np.ndarray) -> np.ndarray:
+    """√(C(n, k)/C(2n, 2k)) for degree 2k: the root mean square of η_S for any set of rotations.
+
+    It is 0 for odd degrees, which no Gaussian rotation measures.
+    """
+    degrees = monomials.sum(axis=1)
+    squares = [
+        0.0 if d % 2 else comb(n_modes, d // 2) / comb(2 * n_modes, d)
+        for d in range(degrees.max(initial=0) + 1)
+    ]
+    return np.sqrt(squares)[degrees]

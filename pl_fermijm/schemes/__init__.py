@@ -1,1 +1,0 @@
-"""Plans, and one module for each way to make one."""

@@ -1,0 +1,1 @@
+"""Descriptions of machines, and the choice of qubits on them."""

@@ -1,0 +1,92 @@
+"""Choosing the physical qubits that a circuit runs on."""
+
+import heapq
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from itertools import pairwise
+from operator import index
+
+from pl_fermijm.targets.target import Target
+
+#: A qubit or edge with a gate fidelity below this is not working, and is never chosen.
+WORKING = 0.9
+
+_BEAM = 500
+_GATES_A_QUBIT_FOR_EACH_EDGE_GATE = 4
+
+
+def choose_chain(target: Target, size: int, chain: Iterable[int] | None = None) -> tuple[int, ...]:
+    """The qubit for each of ``size`` wires: the start of the user's chain, or the best one."""
+    if size > len(target.qubits):
+        raise ValueError(
+            f"The circuit has {size} wires, and {target.name} only {len(target.qubits)} qubits."
+        )
+    if chain is None:
+        return _best_chain(target, size)
+    chain = checked_chain(target, chain)
+    if len(chain) < size:
+        raise ValueError(f"chain must have a qubit for each of {size} wires, got {list(chain)}.")
+    return chain[:size]
+
+
+def checked_chain(target: Target, chain: Iterable[int]) -> tuple[int, ...]:
+    """The chain as a tuple, if its qubits exist, differ, and are joined one to the next."""
+    try:
+        qubits = tuple(index(label) for label in chain)
+    except TypeError:
+        raise TypeError(f"chain must be a list of physical qubit numbers, got {chain!r}.") from None
+    remedy = "Give another chain, or none to have the best one chosen."
+    if missing := set(qubits) - {qubit.label for qubit in target.qubits}:
+        raise ValueError(f"{target.name} has no qubit {min(missing)}. {remedy}")
+    if len(set(qubits)) < len(qubits):
+        raise ValueError(f"chain must name each qubit once, got {list(qubits)}. {remedy}")
+    if not target.all_to_all:
+        edges = {frozenset(edge[:2]) for edge in target.edges or ()}
+        for p, q in pairwise(qubits):
+            if frozenset((p, q)) not in edges:
+                raise ValueError(f"{target.name} has no edge between qubits {p} and {q}. {remedy}")
+    return qubits
+
+
+@lru_cache(maxsize=64)
+def _best_chain(target: Target, size: int) -> tuple[int, ...]:
+    """The least summed log-infidelity, for a matchgate network's ``size`` gates on each edge."""
+    gates = _GATES_A_QUBIT_FOR_EACH_EDGE_GATE * size
+    costs = {
+        qubit.label: -gates * math.log(qubit.gate_fidelity) - math.log(qubit.readout_fidelity)
+        for qubit in target.qubits
+        if qubit.gate_fidelity >= WORKING and qubit.readout_fidelity > 0.5
+    }
+    if target.all_to_all:
+        best = tuple(sorted(costs, key=costs.__getitem__)[:size])
+    else:
+        best = _best_path(target, costs, size)
+    if len(best) < size:
+        raise ValueError(
+            f"Found no chain of {size} working qubits on {target.name}; the longest has "
+            f"{len(best)}. Use fewer wires, or name the qubits with chain=[...]."
+        )
+    return best
+
+
+def _best_path(target: Target, costs: dict[int, float], size: int) -> tuple[int, ...]:
+    """A beam search that grows paths at either end. Gives a shorter path if all get stuck."""
+    steps: dict[int, list[tuple[int, float]]] = {label: [] for label in costs}
+    for p, q, fidelity in target.edges or ():
+        if fidelity >= WORKING and p in costs and q in costs:
+            steps[p].append((q, costs[q] - size * math.log(fidelity)))
+            steps[q].append((p, costs[p] - size * math.log(fidelity)))
+    best: tuple[int, ...] = ()
+    beam: dict[tuple[int, ...], float] = {(label,): cost for label, cost in costs.items()}
+    while beam and len(best) < size:
+        kept = heapq.nsmallest(_BEAM, ((round(cost, 9), path) for path, cost in beam.items()))
+        best = kept[0][1]
+        beam = {
+            min((*turned, label), (label, *turned[::-1])): cost + more
+            for cost, path in kept
+            for turned in (path, path[::-1])
+            for label, more in steps[turned[-1]]
+            if label not in path
+        }
+    return best

@@ -1,0 +1,15 @@
+"""``load``."""
+
+from collections.abc import Callable
+from os import PathLike
+
+from pl_fermijm.estimation.record import Record
+from pl_fermijm.plans import files
+from pl_fermijm.plans.plan import Plan
+
+
+def load(path: str | PathLike[str]) -> Plan | Record:
+    """The ``Plan`` or ``Record`` that ``save`` wrote. No code in the file is ever run."""
+    builders: dict[str, Callable[..., Plan | Record]]
+    builders = {"plan": Plan.from_file, "record": Record.from_file}
+    return files.read(path, builders)
