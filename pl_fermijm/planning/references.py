@@ -1,8 +1,6 @@
 """What a user knows of the state to be measured. A poor reference costs shots, never accuracy."""
 
-import hashlib
 from dataclasses import dataclass
-from functools import cached_property
 from math import comb, isqrt
 
 import numpy as np
@@ -16,6 +14,7 @@ class Occupations:
 
     def __post_init__(self) -> None:
         values = _freeze(self, "values", float)
+        # The margin allows for rounding error in occupations that were computed.
         if values.ndim != 1 or not values.size or np.any(np.abs(values - 0.5) > 0.5 + 1e-9):
             raise ValueError(
                 f"Reference occupations must be one number from 0 to 1 for each mode, got {values}."
@@ -25,16 +24,12 @@ class Occupations:
     def n_modes(self) -> int:
         return len(self.values)
 
-    @cached_property
-    def fingerprint(self) -> bytes:
-        return _digest("occupations", self.values)
-
 
 @dataclass(frozen=True, eq=False)
 class StateVector:
     """The state ρ ∝ Σ_m |ψ_m⟩⟨ψ_m| of the columns of ``amplitudes``, shape (2ⁿ, m).
 
-    Mode 0 is the most significant bit. A flat array is one column.
+    Mode 0 is the most significant bit. A flat array is one column. The amplitudes are normalised.
     """
 
     amplitudes: np.ndarray
@@ -47,15 +42,12 @@ class StateVector:
             )
         if not amplitudes.any():
             raise ValueError("The reference state is zero. Pass a state with a positive norm.")
-        object.__setattr__(self, "amplitudes", amplitudes.reshape(len(amplitudes), -1))
+        columns = amplitudes.reshape(len(amplitudes), -1)
+        object.__setattr__(self, "amplitudes", columns / np.linalg.norm(columns))
 
     @property
     def n_modes(self) -> int:
         return len(self.amplitudes).bit_length() - 1
-
-    @cached_property
-    def fingerprint(self) -> bytes:
-        return _digest("state", self.amplitudes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +82,8 @@ class Moments:
 
     @property
     def n_modes(self) -> int:
+        # Solves C(2n, 2) = size for n.
         return max(1, (1 + isqrt(1 + 8 * self.quadratic.size)) // 4)
-
-    @cached_property
-    def fingerprint(self) -> bytes:
-        return _digest("moments", *(getattr(self, name) for name in _MOMENT_DEGREES))
 
 
 Reference = Occupations | StateVector | Moments
@@ -103,7 +92,7 @@ _MOMENT_DEGREES = {"quadratic": 2, "quartic": 4, "quadratic_errors": 2, "quartic
 
 
 def _freeze(reference: Reference, name: str, dtype: type) -> np.ndarray:
-    """Replace a field by a read-only copy, so that the fingerprint stays true."""
+    """Replace a field by a read-only copy, so that the caller's array may change."""
     given = np.asarray(getattr(reference, name))
     if dtype is float and np.iscomplexobj(given) and given.imag.any():
         raise ValueError(f"The reference's {name} must be real, got complex numbers.")
@@ -113,10 +102,3 @@ def _freeze(reference: Reference, name: str, dtype: type) -> np.ndarray:
     values.flags.writeable = False
     object.__setattr__(reference, name, values)
     return values
-
-
-def _digest(kind: str, *arrays: np.ndarray | None) -> bytes:
-    digest = hashlib.sha256(kind.encode())
-    for array in arrays:
-        digest.update(b"none" if array is None else repr(array.shape).encode() + array.tobytes())
-    return digest.digest()

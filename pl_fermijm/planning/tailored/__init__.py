@@ -1,14 +1,19 @@
-"""The tailored measurement: fixed settings, optimised for the operators to be measured."""
+"""The tailored measurement: fixed settings, optimised for the operators to be measured.
+
+``tailor`` gives a ``Design``, either directly (``direct``) or by a search (``search``). Both judge
+settings by a model of the state (``state``), in coordinates that use the operators' symmetry
+(``operators``). The numbers that steer them are in ``tuning``.
+"""
 
 import numpy as np
 
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.planning.references import Reference, StateVector
+from pl_fermijm.planning.tailored import tuning
 from pl_fermijm.planning.tailored.design import Design
 from pl_fermijm.planning.tailored.direct import direct_design
-from pl_fermijm.planning.tailored.limits import TooLargeError, check_modes
-from pl_fermijm.planning.tailored.model import CAUTIOUS, CONFIDENT
-from pl_fermijm.planning.tailored.planner import is_small, optimised_design
+from pl_fermijm.planning.tailored.operators.limits import TooLargeError, check_modes
+from pl_fermijm.planning.tailored.search.run import is_small, optimised_design
 
 __all__ = ["Design", "TooLargeError", "tailor"]
 
@@ -19,7 +24,6 @@ def tailor(
     reference: Reference | None = None,
     max_circuits: int | None = None,
     start: Design | None = None,
-    seed: int = 0,
 ) -> Design:
     """The settings and shares that minimise the operators' summed variance in a reference state.
 
@@ -32,27 +36,23 @@ def tailor(
             model that needs fewer is searched with up to this many.
         start: a design for a similar Hamiltonian on the same modes. It shortens the search where
             the two have the same symmetries.
-        seed: of the random part of the first settings.
 
     Raises:
-        TooLargeError: past the sizes in ``limits``.
+        TooLargeError: past the sizes in ``operators.limits``.
     """
     _check(terms, reference, max_circuits, start)
-    check_modes(terms.n_modes, bool(np.any(terms.degrees == 4)))
+    check_modes(terms.n_modes, 4 in terms.degrees)
     direct = direct_design(terms, reference)
     if not direct or len(direct.shares) > (max_circuits or np.inf) or not direct.spans(terms):
-        hedge = CONFIDENT if isinstance(reference, StateVector) else CAUTIOUS
-        return optimised_design(terms, reference, max_circuits, start, seed, hedge)
-    spare = 1 < len(direct.shares) < (max_circuits or 0)
-    if not (spare and is_small(terms)):
-        return direct
-    # Further circuits beat the direct ones only by leaning on the state.
-    searched = optimised_design(terms, reference, max_circuits, start, seed, CONFIDENT)
-    return (
-        direct
-        if searched.remainder_share
-        else min(direct, searched, key=lambda design: design.variance(terms))
-    )
+        shrinkage = tuning.CONFIDENT if isinstance(reference, StateVector) else tuning.CAUTIOUS
+        return optimised_design(terms, reference, max_circuits, start, shrinkage)
+    has_spare_circuits = 1 < len(direct.shares) < (max_circuits or 0)
+    if has_spare_circuits and is_small(terms):
+        # Further circuits beat the direct ones only by leaning on the state.
+        searched = optimised_design(terms, reference, max_circuits, start, tuning.CONFIDENT)
+        if not searched.remainder_share and searched.variance(terms) < direct.variance(terms):
+            return searched
+    return direct
 
 
 def _check(

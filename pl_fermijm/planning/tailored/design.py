@@ -1,23 +1,22 @@
 """The result of tailoring: settings, their shares, and the weights for any operator."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from cachetools import LRUCache
 from scipy import sparse
 
 from pl_fermijm.majorana.subsets import rank, subsets
 from pl_fermijm.majorana.terms import Terms
-from pl_fermijm.planning.tailored import arrays
-from pl_fermijm.planning.tailored.solver import best_weights
-from pl_fermijm.planning.tailored.space import Space
-from pl_fermijm.planning.tailored.symmetry import ROUNDING, relative_errors
+from pl_fermijm.planning.tailored import storage, tuning
+from pl_fermijm.planning.tailored.operators.space import Space
+from pl_fermijm.planning.tailored.operators.symmetry import RELATIVE_TOLERANCE, relative_errors
+from pl_fermijm.planning.tailored.weights import best_weights
+from pl_fermijm.plans.ensembles.ensemble import best_sharpness
 
-_EVEN_SHARE = 0.02
-_MOST_TRUST = 0.9
-_LEAST_VARIANCE = 1e-4
-_REMEMBERED = 8
+#: The memory for weights that a design has solved for. Planning asks for the same ones repeatedly.
 _REMEMBERED_BYTES = 2**25
 
 
@@ -42,7 +41,6 @@ class Design:
     shares: np.ndarray
     remainder_share: float
     anchor: np.ndarray
-    _solved: dict[bytes, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
         shares = self._checked(self.shares, self.remainder_share)
@@ -70,13 +68,11 @@ class Design:
                 f"The design is for {self.space.n_modes} modes, not {terms.n_modes}. Plan again."
             )
         key = terms.fingerprint + np.append(shares, remainder_share).tobytes()
-        weights = self._solved.pop(key, None)
+        weights = self._solved.get(key)
         if weights is None:
             weights = self._solve(terms, shares, remainder_share)
-        if weights.nbytes < _REMEMBERED_BYTES:
-            self._solved[key] = weights
-        for oldest in list(self._solved)[:-_REMEMBERED]:
-            self._solved.pop(oldest, None)
+            if weights.nbytes < _REMEMBERED_BYTES:
+                self._solved[key] = weights
         return weights
 
     def variances(self, weights: np.ndarray) -> np.ndarray:
@@ -99,20 +95,22 @@ class Design:
     def spans(self, terms: Terms) -> bool:
         """Whether the settings alone measure these operators, to rounding error."""
         measured = self.measured(self.weights(terms, remainder_share=0.0))
-        return bool(np.all(relative_errors(terms, measured) <= ROUNDING))
+        return bool(np.all(relative_errors(terms, measured) <= RELATIVE_TOLERANCE))
 
     def balanced(self, terms: Terms, remainder: bool, sweeps: int = 3) -> "Design":
-        """The same settings with better shares for these operators, with or without remainder."""
+        """The same settings with better shares for these operators, with or without remainder.
+
+        Each sweep solves for the weights, and then shares the shots by the deviations with those.
+        """
+        # A remainder that had no share needs a small one, or the weights would leave it nothing.
         first = (self.remainder_share or 0.05) if remainder else 0.0
         design = self._with_deviations(self.shares * (1 - first), first, remainder)
-        scale = np.abs(terms.coefficients).max(initial=0.0) or 1.0
-        terms = Terms(terms.monomials, terms.coefficients / scale)
+        terms = scaled(terms)
         for _ in range(sweeps):
             weights = design.weights(terms)
             rest = design._remainder_deviation(terms, weights) if remainder else 0.0
-            design = design._with_deviations(
-                np.sqrt(design.variances(weights).sum(axis=1)), rest, remainder
-            )
+            deviations = np.sqrt(design.variances(weights).sum(axis=1))
+            design = design._with_deviations(deviations, rest, remainder)
         return design
 
     def adapted(self, terms: Terms, covariances: np.ndarray, counts: np.ndarray) -> "Design":
@@ -126,27 +124,30 @@ class Design:
                 f"Adapting needs {count} counts and covariances of shape ({size}, {size}), "
                 f"got shapes {np.shape(counts)} and {np.shape(covariances)}."
             )
-        seen = (
-            pool.T @ each @ pool for pool, each in zip(self._poolings, covariances, strict=True)
-        )
+        seen = [pool.T @ covariances[c] @ pool for c, pool in enumerate(self._poolings)]
         blended = replace(self, covariances=tuple(map(_blend, self.covariances, seen, counts)))
+        # The shares are nearly right already, so two sweeps serve.
         return blended.balanced(terms, self.remainder_share > 0, sweeps=2)
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         """Plain numeric arrays that hold the whole design."""
-        return arrays.pack(self)
+        shares = np.append(self.shares, self.remainder_share)
+        return storage.to_arrays(self.space, self.bases, self.covariances, shares, self.anchor)
 
     @classmethod
     def from_arrays(cls, saved: Mapping[str, np.ndarray]) -> "Design":
         """The inverse of ``to_arrays``. Arrays that are not a design raise ValueError."""
-        return cls(*arrays.unpack(saved))
+        return cls(**storage.from_arrays(saved))
+
+    @cached_property
+    def _solved(self) -> LRUCache:
+        return LRUCache(_REMEMBERED_BYTES, getsizeof=lambda weights: max(1, weights.nbytes))
 
     @cached_property
     def _readouts(self) -> np.ndarray:
         """For each setting, the mode of its basis that each mode of its rotation reads."""
-        plain = (self.bases == np.eye(self.bases.shape[1])).all(axis=(1, 2))
         by_spin = np.argsort(self.space.symmetry.spins, kind="stable")
-        return np.where(plain[:, None], np.arange(len(by_spin)), by_spin)
+        return np.where(is_identity(self.bases)[:, None], np.arange(len(by_spin)), by_spin)
 
     @cached_property
     def _poolings(self) -> list[sparse.csr_array]:
@@ -174,31 +175,37 @@ class Design:
         used = np.flatnonzero(shares)
         if len(used):
             settings = [(self.bases[c], self.covariances[c], shares[c]) for c in used]
-            pooled = best_weights(
-                self.space, settings, remainder_share, self.space.coordinates(terms)
-            )
+            coordinates = self.space.coordinates(terms)
+            pooled = best_weights(self.space, settings, remainder_share, coordinates)
             weights[used] = [self._poolings[c] @ part for c, part in zip(used, pooled, strict=True)]
         weights.flags.writeable = False
         return weights
 
     def _remainder_deviation(self, terms: Terms, weights: np.ndarray) -> float:
         rest = terms + self.measured(-weights)
-        return float(
-            np.linalg.norm(rest.coefficients / self.space.sharpness_of(rest.degrees == 2)[:, None])
-        )
+        sharpness = best_sharpness(rest.n_modes, rest.monomials)
+        return float(np.linalg.norm(rest.coefficients / sharpness[:, None]))
 
     def _with_deviations(self, deviations: np.ndarray, rest: float, remainder: bool) -> "Design":
-        shares = hedged_shares(np.append(deviations, rest) if remainder else deviations)
-        return replace(
-            self,
-            shares=shares[: len(deviations)],
-            remainder_share=float(shares[len(deviations) :].sum()),
-        )
+        shares = shares_for(np.append(deviations, rest) if remainder else deviations)
+        own, spare = np.split(shares, [len(deviations)])
+        return replace(self, shares=own, remainder_share=float(spare.sum()))
 
 
-def hedged_shares(deviations: np.ndarray) -> np.ndarray:
+def is_identity(rotations: np.ndarray) -> np.ndarray:
+    """Which of the rotations (C, 2n, 2n) need no gate."""
+    return (rotations == np.eye(rotations.shape[1])).all(axis=(1, 2))
+
+
+def scaled(terms: Terms) -> Terms:
+    """The operators with a largest coefficient of 1, so that no variance underflows."""
+    largest = np.abs(terms.coefficients).max(initial=0.0) or 1.0
+    return Terms(terms.monomials, terms.coefficients / largest)
+
+
+def shares_for(deviations: np.ndarray) -> np.ndarray:
     """Shares in proportion to standard deviations, with a little for all in case they are wrong."""
-    shares = deviations + (_EVEN_SHARE * deviations.mean() if deviations.any() else 1.0)
+    shares = deviations + (tuning.EVEN_SHARE * deviations.mean() if deviations.any() else 1.0)
     return shares / shares.sum()
 
 
@@ -208,6 +215,7 @@ def _blend(model: np.ndarray, seen: np.ndarray, count: float) -> np.ndarray:
         return model
     if not np.isfinite(seen).all():
         raise ValueError("The covariances of the earlier shots must be finite.")
-    trust = _MOST_TRUST * count / (count + 100 + 5 * len(model))
+    prior_shots = tuning.PRIOR_SHOTS + tuning.PRIOR_SHOTS_PER_FEATURE * len(model)
+    trust = tuning.MOST_TRUST * count / (count + prior_shots)
     values, vectors = np.linalg.eigh(trust * seen + (1 - trust) * model)
-    return vectors * np.maximum(values, _LEAST_VARIANCE) @ vectors.T
+    return vectors * np.maximum(values, tuning.LEAST_VARIANCE) @ vectors.T

@@ -13,19 +13,25 @@ from pl_fermijm.majorana.minors import feature_masks
 from pl_fermijm.majorana.subsets import subsets, to_rows, unique_masks
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.planning.references import Reference, StateVector
-from pl_fermijm.planning.tailored.design import Design
-from pl_fermijm.planning.tailored.model import one_body_covariance
-from pl_fermijm.planning.tailored.space import Space
-from pl_fermijm.planning.tailored.symmetry import ROUNDING, Symmetry, find_symmetry, generic_mixture
+from pl_fermijm.planning.tailored import tuning
+from pl_fermijm.planning.tailored.design import Design, scaled
+from pl_fermijm.planning.tailored.operators.space import Space
+from pl_fermijm.planning.tailored.operators.symmetry import (
+    RELATIVE_TOLERANCE,
+    Symmetry,
+    find_symmetry,
+    generic_mixture,
+)
+from pl_fermijm.planning.tailored.state.determinants import place_values
+from pl_fermijm.planning.tailored.state.model import one_body_covariance
 
-_MOST_EIGENBASES = 4
-_MIXED = 0.02
+#: Past this, the C(n, 4) Pfaffians of a quartic setting's covariances take too long to be worth it.
 _MOST_WICK_MODES = 32
 
 
 def direct_design(terms: Terms, reference: Reference | None) -> Design | None:
     """A design that spans the operators, or None where they are not of this kind."""
-    n, quartic = terms.n_modes, bool(np.any(terms.degrees == 4))
+    n, quartic = terms.n_modes, 4 in terms.degrees
     matching = _matching(terms.monomials[terms.degrees == 4])
     if matching is None:
         return None
@@ -33,15 +39,16 @@ def direct_design(terms: Terms, reference: Reference | None) -> Design | None:
     quartets = _products(matching) if quartic else np.zeros((0, 4), int)
     space = Space.of_monomials(replace(symmetry, partners=np.arange(n)), quartets)
     coordinates = space.coordinates(terms)
-    bases = _bases(space, symmetry, coordinates[: len(space.pairs)], [matching] * quartic)
+    first = [matching] if quartic else []
+    bases = _bases(space, symmetry, coordinates[: len(space.pairs)], first)
     if bases is None:
         return None
-    counts = [space.n_features if quartic else n] + [n] * (len(bases) - 1)
-    covariances = tuple(
-        _covariance(reference, basis, count) for basis, count in zip(bases, counts, strict=True)
-    )
+    # Only the first setting reads products. The others read their n modes.
+    covariances = [_covariance(reference, bases[0], space.n_features if quartic else n)]
+    covariances += [_covariance(reference, basis, n) for basis in bases[1:]]
     shares = np.full(len(bases), 1 / len(bases))
-    design = Design(space, np.array(bases), covariances, shares, 0.0, np.zeros(space.dimension))
+    anchor = np.zeros(space.dimension)
+    design = Design(space, np.array(bases), tuple(covariances), shares, 0.0, anchor)
     if len(bases) == 1:
         return design
     if len(bases) == 2 and terms.n_operators == 1 and not isinstance(reference, StateVector):
@@ -54,6 +61,7 @@ def _matching(monomials: np.ndarray) -> np.ndarray | None:
     size = monomials.shape[1]
     if np.array_equal(monomials[:, 0::2], monomials[:, 1::2]):
         return np.eye(size)
+    # Majoranas that are in the same monomials may be paired. Those of one mode stay together.
     groups = unique_masks(monomials.T)[1]
     if np.any(np.bincount(groups) % 2):
         return None
@@ -77,31 +85,33 @@ def _bases(
 
     def missing(bases: list[np.ndarray]) -> np.ndarray:
         columns = np.hstack([space.columns(basis, n)[: len(quadratics)] for basis in bases])
+        # The cut-off leaves out directions that the bases repeat, to within rounding.
         rest = quadratics - columns @ np.linalg.lstsq(columns, quadratics, 1e-9)[0]
-        return np.flatnonzero(np.linalg.norm(rest, axis=0) > ROUNDING / 2)
+        return np.flatnonzero(np.linalg.norm(rest, axis=0) > RELATIVE_TOLERANCE / 2)
 
     def eigenbasis(which: np.ndarray) -> np.ndarray:
-        return symmetry.eigenbasis(
-            antisymmetric(space.pairs, generic_mixture(quadratics[:, which]), n)
-        )
+        mixture = generic_mixture(quadratics[:, which])
+        return symmetry.eigenbasis(antisymmetric(space.pairs, mixture, n))
 
     left = missing(bases or [np.eye(2 * n)])
     if not len(left):
         return bases or [np.eye(2 * n)]
     left = left if bases else np.arange(quadratics.shape[1])
-    for _ in range(_MOST_EIGENBASES):
-        if not len(missing(together := [*bases, eigenbasis(left)])):
+    for _ in range(tuning.MOST_EIGENBASES):
+        together = [*bases, eigenbasis(left)]
+        if not len(missing(together)):
             return together
         bases = [*bases, eigenbasis(left[:1])]
-        if not len(left := missing(bases)):
+        left = missing(bases)
+        if not len(left):
             return bases
     return None
 
 
 def _for_an_eigenstate(design: Design, terms: Terms) -> Design:
     """In an eigenstate both parts of H have one variance, which a mean field gets wrong."""
-    scaled = Terms(terms.monomials, terms.coefficients / np.abs(terms.coefficients).max())
-    variances = design.variances(design.weights(scaled))[:, 0]
+    variances = design.variances(design.weights(scaled(terms)))[:, 0]
+    # The bounds keep a part that the model finds nearly silent from being scaled without limit.
     factors = np.clip(np.sqrt(variances.prod()) / variances, 1e-3, 1e3)
     return replace(design, covariances=tuple(map(np.multiply, design.covariances, factors)))
 
@@ -112,19 +122,17 @@ def _covariance(reference: Reference | None, basis: np.ndarray, count: int) -> n
     if reference is None or (len(basis) > 2 * _MOST_WICK_MODES and count > len(basis) // 2):
         return np.eye(count)
     products, places = unique_masks((masks[:, None] ^ masks).reshape(count**2, -1))
-    seconds, means = _moments(reference, basis, products)[places], _moments(reference, basis, masks)
-    return (1 - _MIXED) * (
-        seconds.reshape(count, count) - np.outer(means, means)
-    ) + _MIXED * np.eye(count)
+    seconds = _moments(reference, basis, products)[places].reshape(count, count)
+    means, mixed = _moments(reference, basis, masks), tuning.DIRECT_MIXED
+    return (1 - mixed) * (seconds - np.outer(means, means)) + mixed * np.eye(count)
 
 
 def _moments(reference: Reference, basis: np.ndarray, masks: np.ndarray) -> np.ndarray:
     """⟨q_R⟩ after a rotation, for masks of up to four modes."""
-    n, sizes = masks.shape[1], masks.sum(axis=1)
+    sizes = masks.sum(axis=1)
     if isinstance(reference, StateVector):
-        state = reference.amplitudes / np.linalg.norm(reference.amplitudes)
-        probabilities = (np.abs(rotate_state(basis, state)) ** 2).sum(axis=1)
-        return (-1.0) ** sizes * signed_sums(probabilities)[masks @ (1 << np.arange(n)[::-1])]
+        probabilities = (np.abs(rotate_state(basis, reference.amplitudes)) ** 2).sum(axis=1)
+        return (-1.0) ** sizes * signed_sums(probabilities)[masks @ place_values(masks.shape[1])]
     covariance, moments = basis @ one_body_covariance(reference) @ basis.T, np.ones(len(masks))
     for size in range(1, 5):
         rows = to_rows(np.repeat(masks[sizes == size], 2, axis=1), 2 * size)

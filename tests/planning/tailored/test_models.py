@@ -54,16 +54,16 @@ def test_syk_beats_grouping():
     terms = terms_of(5, syk(10))
     design, state = tailor(terms), ground_state(terms)
     assert_spans(design, terms)
-    assert 15 * variance(design, terms, state) < grouped_variance(terms, state)
+    assert 36 * variance(design, terms, state) < grouped_variance(terms, state)
 
 
-@pytest.mark.parametrize("flux", [0.0, 1.0])
-def test_a_hubbard_ring_takes_two_circuits(flux):
+@pytest.mark.parametrize(("flux", "gain"), [(0.0, 10), (1.0, 16.1)])
+def test_a_hubbard_ring_takes_two_circuits(flux, gain):
     terms = terms_of(8, hubbard(4, flux=flux))
     design, state = tailor(terms), ground_state(terms)
     assert len(design.shares) == 2
     assert_spans(design, terms)
-    assert 5 * variance(design, terms, state) < grouped_variance(terms, state)
+    assert gain * variance(design, terms, state) < grouped_variance(terms, state)
 
 
 def test_a_known_state_and_more_circuits_help_a_hubbard_chain():
@@ -80,7 +80,7 @@ def test_more_circuits_help_a_chain_whose_ground_state_is_half_filled():
     shifted = {s: v for s, v in hubbard(4, periodic=False).items() if len({i // 2 for i in s}) > 1}
     terms = terms_of(8, shifted)
     design, state = tailor(terms, max_circuits=20), ground_state(terms)
-    assert 5 * variance(design, terms, state) < grouped_variance(terms, state)
+    assert 9.7 * variance(design, terms, state) < grouped_variance(terms, state)
 
 
 def test_a_hubbard_ring_past_the_size_of_the_search():

@@ -4,12 +4,14 @@ from functools import cache
 import numpy as np
 import pytest
 
+import pl_fermijm as fjm
 from pl_fermijm.majorana.jordan_wigner import from_paulis
 from pl_fermijm.majorana.subsets import subsets
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.planning.references import Moments, Occupations, StateVector
 from pl_fermijm.planning.tailored import Design, tailor
-from pl_fermijm.planning.tailored.alignment import alignment
+from pl_fermijm.planning.tailored.search.alignment import alignment
+from pl_fermijm.planning.tailored.search.preconditioner import Preconditioner
 from tests import oracle
 from tests.molecules import majorana_coefficients, molecule
 from tests.planning.tailored.checks import (
@@ -22,6 +24,23 @@ from tests.planning.tailored.checks import (
     terms_of,
     variance,
 )
+
+#: Variances may exceed the figures written here by this factor, as a search's end varies with the
+#: machine's arithmetic.
+SLACK = 1.5
+
+
+@pytest.fixture
+def evaluations(monkeypatch):
+    """A list that gains an entry whenever a search evaluates its cost."""
+    calls, evaluate = [], Preconditioner.evaluate
+
+    def counted(*args, **kwargs):
+        calls.append(None)
+        return evaluate(*args, **kwargs)
+
+    monkeypatch.setattr(Preconditioner, "evaluate", counted)
+    return calls
 
 
 @cache
@@ -44,33 +63,33 @@ def test_the_molecules_ground_states_are_eigenstates():
     )
 
 
-@pytest.mark.parametrize(("name", "target"), [("H2", 0.02), ("H4", 0.15), ("LiH", 0.02)])
-def test_variance_and_circuits_on_the_one_angstrom_set(name, target):
+@pytest.mark.parametrize(("name", "figure"), [("H2", 0.00148), ("H4", 0.0586), ("LiH", 0.00674)])
+def test_variance_and_circuits_on_the_one_angstrom_set(name, figure):
     design, terms, state = planned(name)
     orbitals = terms.n_modes // 2
     assert_spans(design, terms)
     assert len(design.shares) <= orbitals * (orbitals + 1) // 2 + 4
-    assert variance(design, terms, state) < target
+    assert variance(design, terms, state) < SLACK * figure
 
 
 @pytest.mark.parametrize(
-    ("name", "options", "margin"),
+    ("name", "options", "figure"),
     [
-        ("H4", {"bond": 2.5}, 20),
-        ("H3", {"spin": 1}, 20),
-        ("H4", {"spin": 2}, 10),
-        ("H4", {"charge": 1, "spin": 1}, 5),
+        ("H4", {"bond": 2.5}, 0.0382),
+        ("H3", {"spin": 1}, 0.0300),
+        ("H4", {"spin": 2}, 0.161),
+        ("H4", {"charge": 1, "spin": 1}, 0.203),
     ],
 )
-def test_beats_grouping_on_stretched_bonds_and_open_shells(name, options, margin):
+def test_beats_grouping_on_stretched_bonds_and_open_shells(name, options, figure):
     design, terms, state = planned(name, **options)
-    assert margin * variance(design, terms, state) < grouped_variance(terms, state)
+    assert variance(design, terms, state) < SLACK * figure < grouped_variance(terms, state) / 5
 
 
 def test_beats_grouping_on_a_random_state():
     design, terms, _ = planned("H4")
     state = oracle.random_state(8, seed=3)
-    assert 8 * variance(design, terms, state) < grouped_variance(terms, state)
+    assert variance(design, terms, state) < SLACK * 1.42 < grouped_variance(terms, state) / 8
 
 
 @pytest.mark.parametrize("order", [[0, 2, 4, 6, 1, 3, 5, 7], [5, 0, 7, 2, 3, 6, 4, 1]])
@@ -96,7 +115,7 @@ def test_orbitals_far_from_hartree_fock_cost_little():
     two_body = np.einsum("pqrs,ap,bq,cr,ds->abcd", given.two_body, *[turn] * 4, optimize=True)
     turned = replace(given, one_body=turn @ given.one_body @ turn.T, two_body=two_body)
     terms = terms_of(8, turned.coefficients)
-    assert variance(tailor(terms), terms, turned.ground[1]) < 0.15
+    assert variance(tailor(terms), terms, turned.ground[1]) < SLACK * 0.0560
 
 
 def test_energy_number_spin_and_one_qubit_share_the_settings():
@@ -134,7 +153,7 @@ def test_a_symmetry_broken_by_a_cut_off_leaves_a_small_remainder():
     terms = terms_of(8, coefficients)
     design = tailor(terms)
     assert 0 < design.remainder_share < 0.01
-    assert variance(design, terms, molecule("H4").ground[1]) < 0.15
+    assert variance(design, terms, molecule("H4").ground[1]) < SLACK * 0.0587
 
 
 def test_single_precision_coefficients_leave_no_remainder():
@@ -147,31 +166,47 @@ def test_single_precision_coefficients_leave_no_remainder():
 def test_the_hamiltonian_sets_the_reference_even_when_it_comes_second():
     hamiltonian = molecule("H2")
     terms = terms_of(4, {(2 * j, 2 * j + 1): 0.5 for j in range(4)}, hamiltonian.coefficients)
-    assert variance(tailor(terms), molecule_terms("H2"), hamiltonian.ground[1]) < 0.02
+    assert variance(tailor(terms), molecule_terms("H2"), hamiltonian.ground[1]) < SLACK * 0.00228
 
 
-def test_a_warm_start_follows_new_signs_and_order_of_the_orbitals():
+def test_a_warm_start_follows_new_signs_and_order_of_the_orbitals(evaluations):
     given, turn = molecule("H4", bond=1.1), np.eye(4)[[1, 0, 3, 2]] * [1, -1, -1, -1]
     two_body = np.einsum("pqrs,ap,bq,cr,ds->abcd", given.two_body, *[turn] * 4, optimize=True)
     terms = terms_of(
         8, replace(given, one_body=turn @ given.one_body @ turn.T, two_body=two_body).coefficients
     )
     start = planned("H4")[0]
+    evaluations.clear()
     design = tailor(terms, start=start)
+    warm = len(evaluations)
+    cold = tailor(terms)
+    assert warm < 0.6 * (len(evaluations) - warm)
     assert_spans(design, terms)
-    assert design.variance(terms) < 1.2 * Design.variance(*planned("H4", bond=1.1)[:2])
+    assert design.variance(terms) < 1.2 * cold.variance(terms)
     assert len(design.shares) == len(start.shares)
     algebra, new = design.space, design.anchor
     aligned = algebra.rotated(new, alignment(algebra, start.anchor, new))
     assert new @ start.anchor < 0.9 < 0.99 < aligned @ start.anchor
 
 
-def test_the_plan_depends_on_the_seed_but_not_on_scale_or_rounding_error():
+def test_a_plan_warm_starts_the_next_geometry(evaluations):
+    near = molecule("H4", 1.04)
+    first = fjm.plan_measurement(fjm.MajoranaOperator(molecule("H4").coefficients))
+    evaluations.clear()
+    warm = fjm.plan_measurement(fjm.MajoranaOperator(near.coefficients), plan=first)
+    steps = len(evaluations)
+    cold = tailor(molecule_terms("H4", bond=1.04))
+    assert 0 < steps < 0.6 * (len(evaluations) - steps)
+    assert warm.n_circuits == first.n_circuits
+    state = near.ground[1]
+    assert warm.variance(state) < 1.2 * variance(cold, molecule_terms("H4", bond=1.04), state)
+
+
+def test_the_plan_depends_on_neither_scale_nor_rounding_error():
     design, terms, _ = planned("H4")
     noise = 1 + 1e-15 * np.random.default_rng(0).normal(size=terms.coefficients.shape)
     again = tailor(Terms(terms.monomials, 1e-170 * noise * terms.coefficients))
     np.testing.assert_allclose(again.rotations, design.rotations, atol=1e-10)
-    assert not np.allclose(tailor(terms, seed=1).rotations[1], design.rotations[1])
 
 
 @pytest.mark.parametrize("kind", ["occupations", "state", "purification", "moments", "one-body"])

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from pl_fermijm.majorana import gaussian
 from pl_fermijm.majorana.subsets import subsets
 from pl_fermijm.planning.references import Moments, Occupations, StateVector
-from pl_fermijm.planning.tailored.algebra import Algebra, dimension
-from pl_fermijm.planning.tailored.determinants import Expansion, add_covariance
-from pl_fermijm.planning.tailored.fragments import Fragments, Turn
-from pl_fermijm.planning.tailored.symmetry import Symmetry
-from pl_fermijm.planning.tailored.wick import gaussian_covariance
+from pl_fermijm.planning.tailored.operators.algebra import Algebra, dimension
+from pl_fermijm.planning.tailored.operators.fragments import CayleyStep, Fragments
+from pl_fermijm.planning.tailored.operators.symmetry import Symmetry
+from pl_fermijm.planning.tailored.state.determinants import Expansion, add_covariance
+from pl_fermijm.planning.tailored.state.wick import gaussian_covariance
 from tests import oracle
 from tests.planning.tailored.checks import apply_setting, apply_terms
 
@@ -45,7 +45,7 @@ def test_fragments_and_their_derivatives(algebra):
     weights, slope = rng.normal(size=(1, 1, algebra.n_features)), rng.normal(size=algebra.dimension)
 
     def at(angles, start=np.eye(8)[None]):  # noqa: B008
-        turn = Turn(algebra, start, angles)
+        turn = CayleyStep(algebra, start, angles)
         return turn, Fragments(algebra, turn.rotations, weights)
 
     turn, fragments = at(angles)
@@ -118,11 +118,8 @@ def test_bad_references(make, message):
         make()
 
 
-def test_a_reference_keeps_its_own_copy_and_fingerprint():
+def test_a_reference_keeps_its_own_copy():
     values = np.array([1.0, 0.0])
     reference = Occupations(values)
     values[0] = 0.0
-    assert (
-        reference.fingerprint == Occupations([1, 0]).fingerprint != Occupations(values).fingerprint
-    )
-    assert reference.fingerprint != StateVector([1, 0]).fingerprint
+    assert reference.values.tolist() == [1, 0]

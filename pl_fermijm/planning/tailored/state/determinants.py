@@ -7,10 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from pl_fermijm.majorana.gaussian import bit_actions, bit_signs
-from pl_fermijm.planning.tailored.space import Space
+from pl_fermijm.planning.tailored import tuning
+from pl_fermijm.planning.tailored.operators.space import Space
 
-_MOST_EXCITATIONS = 800
+#: Determinants times monomials. It holds the time for a state's covariances to seconds.
 _MOST_WORK = 40_000_000
+#: Matrix elements worked out at once, which take 16 MB.
 _CHUNK = 2_000_000
 
 
@@ -25,18 +27,23 @@ class Expansion:
         """The normalised state of the largest amplitudes."""
         sizes = np.abs(self.amplitudes)
         kept = np.argsort(-sizes, kind="stable")[:count]
-        kept = kept[sizes[kept] > 1e-4 * sizes.max()]
+        kept = kept[sizes[kept] > tuning.LEAST_AMPLITUDE * sizes.max()]
         return Expansion(self.strings[kept], self.amplitudes[kept] / np.linalg.norm(sizes[kept]))
 
     def means(self, n_modes: int) -> np.ndarray:
         """Each mode's ⟨q⟩."""
-        places = 1 << np.arange(n_modes)[::-1]
-        return -bit_signs(places[:, None], self.strings) @ np.abs(self.amplitudes) ** 2
+        signs = -bit_signs(place_values(n_modes)[:, None], self.strings)
+        return signs @ np.abs(self.amplitudes) ** 2
+
+
+def place_values(n_modes: int) -> np.ndarray:
+    """Each mode's bit in the integer of a determinant. Mode 0 is the most significant."""
+    return 1 << np.arange(n_modes)[::-1]
 
 
 def to_string(signs: np.ndarray) -> int:
     """The determinant with these q = ±1."""
-    return int((signs > 0) @ (1 << np.arange(len(signs))[::-1]))
+    return int((signs > 0) @ place_values(len(signs)))
 
 
 def capacity(space: Space) -> int:
@@ -62,16 +69,15 @@ class Action:
         values = entries.data * phases[entries.row]
         values = values if values.imag.any() else values.real
         self.owners, self.flips = parts.T
-        self._parts = sparse.csr_array(
-            (values, (places.ravel(), entries.row)), (len(parts), len(flips))
-        )
+        shape = len(parts), len(flips)
+        self._parts = sparse.csr_array((values, (places.ravel(), entries.row)), shape)
 
     def elements(self, strings: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """In chunks, the part, the place in ``strings`` and the value of each non-zero element."""
         step = max(1, _CHUNK // len(self._z))
         for start in range(0, len(strings), step):
             values = self._parts @ bit_signs(self._z[:, None], strings[start : start + step])
-            parts, sources = np.nonzero(np.abs(values) > 1e-12)
+            parts, sources = np.nonzero(np.abs(values) > 1e-12)  # Less is what cancelling leaves.
             yield parts, sources + start, values[parts, sources]
 
     def matrix(self, strings: np.ndarray) -> np.ndarray:
@@ -91,6 +97,7 @@ def correlate(space: Space, hamiltonian: np.ndarray, string: int) -> tuple[float
     strings = np.union1d(_excitations(space, action, string), [string])
     energies, states = np.linalg.eigh(action.matrix(strings))
     overlaps = np.abs(states[np.searchsorted(strings, string)])
+    # The lowest state that has much of this determinant in it.
     root = np.argmax(overlaps > overlaps.max() / 2)
     return energies[root], Expansion(strings, states[:, root]).largest(len(strings))
 
@@ -102,12 +109,8 @@ def _excitations(space: Space, action: Action, string: int) -> np.ndarray:
     singles = action.flips[np.bitwise_count(action.flips) == 2]
     if space.symmetry.conserving:
         singles = singles[np.bitwise_count(singles & string) == 1]
-    return (
-        string
-        ^ np.concatenate([singles, flips[~np.isin(flips, singles)]])[
-            : min(_MOST_EXCITATIONS, capacity(space))
-        ]
-    )
+    flips = np.concatenate([singles, flips[~np.isin(flips, singles)]])
+    return string ^ flips[: min(tuning.MOST_EXCITATIONS, capacity(space))]
 
 
 def add_covariance(total: np.ndarray, space: Space, state: Expansion, weight: float) -> None:
@@ -117,9 +120,8 @@ def add_covariance(total: np.ndarray, space: Space, state: Expansion, weight: fl
     targets = np.concatenate([state.strings, state.strings[sources] ^ action.flips[parts]])
     own, places = np.split(np.unique(targets, return_inverse=True)[1], [len(state.strings)])
     shape = max(own.max(), places.max(initial=0)) + 1, space.dimension
-    images = sparse.csr_array(
-        (values * state.amplitudes[sources], (places, action.owners[parts])), shape
-    )
+    entries = values * state.amplitudes[sources]
+    images = sparse.csr_array((entries, (places, action.owners[parts])), shape)
     means = (state.amplitudes.conj() @ images[own]).real
     for part in (images.real, images.imag) if np.iscomplexobj(images) else (images,):
         _add_gram(total, sparse.csr_array(np.sqrt(weight) * part))
@@ -129,6 +131,7 @@ def add_covariance(total: np.ndarray, space: Space, state: Expansion, weight: fl
 def _add_gram(total: np.ndarray, rows: sparse.csr_array) -> None:
     """Add rowsᵀ rows: the full rows as dense matrices, and the others as a sparse one."""
     rows.eliminate_zeros()
+    # Dense products are the faster from about a twentieth filled. Blocks of rows bound the memory.
     full = np.diff(rows.indptr) > rows.shape[1] / 20
     thin, thick = rows[~full], rows[full]
     total += (thin.T @ thin).toarray()

@@ -6,25 +6,27 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
-from pl_fermijm.planning.tailored.algebra import Algebra
-from pl_fermijm.planning.tailored.fragments import Fragments, Turn
-from pl_fermijm.planning.tailored.model import Model
+from pl_fermijm.planning.tailored import tuning
+from pl_fermijm.planning.tailored.operators.algebra import Algebra
+from pl_fermijm.planning.tailored.operators.fragments import CayleyStep, Fragments
+from pl_fermijm.planning.tailored.state.model import Model
 
+#: Added to every setting's share, as a fraction of the mean, so that one without weights can move.
 _LEAST_SHARE = 0.02
-_DAMPING = 0.5
+#: Added to the metric, as a fraction of its typical diagonal, for operators that no step reaches.
 _RIDGE = 1e-6
 
+#: From the settings' operators (C, K, d) to a value and its gradient.
 Cost = Callable[[np.ndarray], tuple[float, np.ndarray]]
-"""From the settings' operators (C, K, d) to a value and its gradient."""
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class SearchProblem:
     """Operators (K, d) to be measured, written in the model's orbitals."""
 
     algebra: Algebra
     model: Model
-    targets: np.ndarray
+    wanted: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,18 +40,18 @@ class Point:
     def select(self, which: np.ndarray) -> "Point":
         return Point(self.rotations[which], self.weights[which], self.free[which])
 
-    def excess(self, problem: Problem) -> np.ndarray:
-        """What the settings add up to, less the targets."""
+    def excess(self, problem: SearchProblem) -> np.ndarray:
+        """What the settings add up to, less the wanted operators."""
         operators = Fragments(problem.algebra, self.rotations, self.weights).operators
-        return operators.sum(axis=0) - problem.targets
+        return operators.sum(axis=0) - problem.wanted
 
-    def deviations(self, problem: Problem) -> np.ndarray:
+    def deviations(self, problem: SearchProblem) -> np.ndarray:
         """Each setting's standard deviation σ_c."""
         operators = Fragments(problem.algebra, self.rotations, self.weights).operators
         return np.sqrt(np.abs((operators * problem.model.apply(operators)).sum(axis=(1, 2))))
 
 
-class Chart:
+class Preconditioner:
     """A linear map from flat variables to changes of the weights and to angles.
 
     Attributes:
@@ -57,7 +59,7 @@ class Chart:
         size: the number of variables.
     """
 
-    def __init__(self, problem: Problem, origin: Point) -> None:
+    def __init__(self, problem: SearchProblem, origin: Point) -> None:
         self._problem, self._origin = problem, origin
         deviations, algebra = origin.deviations(problem), problem.algebra
         self.scale = float(deviations.sum()) or 1.0
@@ -70,9 +72,8 @@ class Chart:
             *own, directions = self._steps(fragments, setting, share)
             metric = add_gram(share, directions.T, 1.0, metric, overwrite_c=True)
             steps.append(own)
-        self._weight_steps, self._followers, self._angle_steps = map(
-            np.array, zip(*steps, strict=True)
-        )
+        stacked = map(np.array, zip(*steps, strict=True))
+        self._weight_steps, self._responses, self._angle_steps = stacked
         self._factor = _shifted_cholesky(metric)
         self._solve = get_lapack_funcs("trtrs", (metric,))
 
@@ -86,7 +87,7 @@ class Chart:
         fragments = Fragments(self._problem.algebra, turn.rotations, weights)
         value, gradient = cost(fragments.operators)
         in_rotations, in_weights = fragments.pull_back(gradient)
-        followed = (self._followers @ in_weights[..., None]).sum(axis=1)
+        followed = (self._responses @ in_weights[..., None]).sum(axis=1)
         in_angles = turn.pull_back(in_rotations)[..., None] + followed
         parts = in_weights @ self._weight_steps.mT, self._angle_steps @ in_angles
         return value, np.concatenate([part.ravel() for part in parts])
@@ -97,37 +98,33 @@ class Chart:
         return columns.T.astype(float)
 
     def _steps(self, fragments: Fragments, setting: int, share: float) -> tuple[np.ndarray, ...]:
-        """One setting's weight steps, followers and angle steps, and the operators they add."""
+        """A setting's weight steps, their response to turns, its angle steps, and what all add."""
         algebra, model = self._problem.algebra, self._problem.model
         features = algebra.columns(self._origin.rotations[setting], algebra.n_features).T
         applied, unit = model.apply(features), self.scale * np.sqrt(share)
         steps = _inverse_root(features @ applied.T)
         if not self._origin.free[setting]:
-            followers = np.zeros((len(self._problem.targets), algebra.n_angles, len(steps)))
-            return unit * steps, followers, np.zeros((algebra.n_angles,) * 2), steps @ features
+            responses = np.zeros((len(self._problem.wanted), algebra.n_angles, len(steps)))
+            return unit * steps, responses, np.zeros((algebra.n_angles,) * 2), steps @ features
         # The weights follow a turn, so as to undo what they can of it.
         tangents = fragments.tangents(setting)
-        followers = -(tangents @ applied.T) @ steps.T @ steps
-        tangents += followers @ features
-        damping = _DAMPING * (share * self.scale) ** 2 * np.eye(algebra.n_angles)
+        responses = -(tangents @ applied.T) @ steps.T @ steps
+        tangents += responses @ features
+        damping = tuning.DAMPING * (share * self.scale) ** 2 * np.eye(algebra.n_angles)
         turns = _inverse_root((tangents @ model.apply(tangents).mT).sum(axis=0) + damping)
-        return (
-            unit * steps,
-            followers,
-            unit * turns,
-            np.vstack([steps @ features, *(turns @ tangents)]),
-        )
+        directions = np.vstack([steps @ features, *(turns @ tangents)])
+        return unit * steps, responses, unit * turns, directions
 
-    def _unpack(self, variables: np.ndarray) -> tuple[Turn, np.ndarray]:
+    def _unpack(self, variables: np.ndarray) -> tuple[CayleyStep, np.ndarray]:
         origin, split = self._origin, self._origin.weights.size
         angles = variables[split:].reshape(len(origin.free), 1, -1) @ self._angle_steps
         weights = variables[:split].reshape(origin.weights.shape) @ self._weight_steps
-        weights += origin.weights + (angles[:, None] @ self._followers)[:, :, 0]
-        return Turn(self._problem.algebra, origin.rotations, angles[:, 0]), weights
+        weights += origin.weights + (angles[:, None] @ self._responses)[:, :, 0]
+        return CayleyStep(self._problem.algebra, origin.rotations, angles[:, 0]), weights
 
 
 def _inverse_root(matrix: np.ndarray) -> np.ndarray:
-    """W with W · matrix · Wᵀ = 1."""
+    """W with W · matrix · Wᵀ = 1. Eigenvalues are raised to what single precision resolves."""
     values, vectors = np.linalg.eigh(matrix)
     return vectors.T / np.sqrt(np.maximum(values, 1e-7 * values.max(initial=0.0)))[:, None]
 
@@ -135,11 +132,9 @@ def _inverse_root(matrix: np.ndarray) -> np.ndarray:
 def _shifted_cholesky(metric: np.ndarray) -> np.ndarray:
     """The upper factor, after a shift that covers rounding and what no step reaches."""
     diagonal, factorise = metric.diagonal().copy(), get_lapack_funcs("potrf", (metric,))
-    shift = (
-        30 * np.finfo(metric.dtype).eps * diagonal
-        + _RIDGE * np.median(diagonal)
-        + 1e-12 * diagonal.max()
-    )
+    rounding = 30 * np.finfo(metric.dtype).eps * diagonal  # Of the sums that made each entry.
+    # The last term serves where most of the diagonal is zero. A shift that fails grows tenfold.
+    shift = rounding + _RIDGE * np.median(diagonal) + 1e-12 * diagonal.max()
     for growth in 10.0 ** np.arange(8):
         np.fill_diagonal(metric, diagonal + growth * shift)
         factor, failed = factorise(metric)

@@ -14,6 +14,7 @@ class LinearMap:
 
     def __init__(self, matrix: sparse.sparray) -> None:
         self.matrix = sparse.csr_array(matrix)
+        # Below this many entries, a dense product takes less than a sparse one's overhead.
         self._dense = matrix.toarray() if np.prod(matrix.shape) < 20_000 else None
         self._transpose = self.matrix.T.tocsr()
 
@@ -66,7 +67,10 @@ def phase_turn(rows: np.ndarray, mode: int) -> tuple[np.ndarray, np.ndarray, np.
 
 
 def orthonormal_range(matrix: sparse.sparray) -> sparse.csr_array:
-    """Left singular vectors that span the range of a matrix made of many small blocks."""
+    """Left singular vectors that span the range of a matrix made of many small blocks.
+
+    Its entries are of order 1, so the cut-offs here only tell rounding error from true values.
+    """
     gram = sparse.csr_array(matrix @ matrix.T)
     gram.data[np.abs(gram.data) < 1e-12] = 0.0
     gram.eliminate_zeros()
@@ -86,14 +90,9 @@ def _block_ranges(gram: sparse.csr_array, members: np.ndarray) -> sparse.csc_arr
     blocks[entries.row // size, entries.row % size, entries.col % size] = entries.data
     values, vectors = np.linalg.eigh(blocks)
     block, column = np.nonzero(values > 1e-9)
-    data = vectors[block, :, column].ravel()
-    columns = sparse.csc_array(
-        (
-            np.where(np.abs(data) > 1e-13, data, 0.0),
-            members[block].ravel(),
-            size * np.arange(len(block) + 1),
-        ),
-        (gram.shape[0], len(block)),
-    )
+    data, rows = vectors[block, :, column].ravel(), members[block].ravel()
+    data[np.abs(data) <= 1e-13] = 0.0
+    starts = size * np.arange(len(block) + 1)
+    columns = sparse.csc_array((data, rows, starts), (gram.shape[0], len(block)))
     columns.eliminate_zeros()
     return columns

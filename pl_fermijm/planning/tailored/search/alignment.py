@@ -6,11 +6,14 @@ from itertools import combinations, product
 import numpy as np
 
 from pl_fermijm.majorana.gaussian import bit_signs, orbital_rotation, signed_sums
-from pl_fermijm.planning.tailored.algebra import Algebra
-from pl_fermijm.planning.tailored.symmetry import Symmetry
+from pl_fermijm.planning.tailored import tuning
+from pl_fermijm.planning.tailored.operators.algebra import Algebra
+from pl_fermijm.planning.tailored.operators.symmetry import Symmetry
 
-_SWEEPS = 5
+#: All 2²² choices of signs are scored in one array of 32 MB. Further orbitals share a sign.
 _MOST_SIGNS = 22
+#: Scores closer than this are equal but for rounding error, which must not choose between them.
+_TIE = 1e-9
 
 
 def alignment(algebra: Algebra, old: np.ndarray, new: np.ndarray) -> np.ndarray:
@@ -33,11 +36,11 @@ def _climb(
 ) -> np.ndarray:
     """The product of the turns of two orbitals that raise a score, taken as they come."""
     rotation, best = np.eye(2 * algebra.n_modes), score(operator)
-    for _ in range(_SWEEPS):
+    for _ in range(tuning.ALIGNMENT_SWEEPS):
         before = best
         for turn in _turns(algebra.symmetry, angles):
             trial = algebra.rotated(operator, turn)
-            if (value := score(trial)) > best + 1e-9:
+            if (value := score(trial)) > best + _TIE:
                 operator, rotation, best = trial, turn @ rotation, value
         if best == before:
             break
@@ -46,7 +49,7 @@ def _climb(
 
 def _turns(symmetry: Symmetry, angles: list[float]) -> Iterator[np.ndarray]:
     n, partners = symmetry.n_modes, symmetry.partners
-    orbitals = np.flatnonzero((symmetry.spins < 1) | (not symmetry.paired))
+    orbitals = np.flatnonzero(symmetry.spins == 0) if symmetry.paired else np.arange(n)
     for angle, pair in product(angles, combinations(orbitals, 2)):
         if symmetry.spins[pair[0]] == symmetry.spins[pair[1]]:
             cos, sin, unitary = np.cos(angle), np.sin(angle), np.eye(n)
@@ -57,12 +60,11 @@ def _turns(symmetry: Symmetry, angles: list[float]) -> Iterator[np.ndarray]:
 
 def _best_signs(algebra: Algebra, old: np.ndarray, new: np.ndarray) -> np.ndarray:
     """The diagonal matrix of signs with the greatest overlap, of all there are."""
-    owners = np.minimum(np.arange(algebra.n_modes), algebra.symmetry.partners)
-    bits = 1 << np.unique(owners, return_inverse=True)[1] % _MOST_SIGNS
-    masks = [
-        np.bitwise_xor.reduce(bits[rows // 2], axis=1) for rows in (algebra.pairs, algebra.quartets)
-    ]
+    bits = 1 << np.unique(algebra.symmetry.orbitals, return_inverse=True)[1] % _MOST_SIGNS
+    # A monomial changes sign with each orbital that it holds an odd number of times.
+    monomials = algebra.pairs, algebra.quartets
+    masks = [np.bitwise_xor.reduce(bits[rows // 2], axis=1) for rows in monomials]
     products = (algebra.basis @ old) * (algebra.basis @ new)
     overlaps = signed_sums(np.bincount(np.concatenate(masks), products, 2 * bits.max()))
-    best = np.array(np.argmax(overlaps > overlaps.max() - 1e-9))
+    best = np.array(np.argmax(overlaps > overlaps.max() - _TIE))
     return np.eye(2 * algebra.n_modes) * bit_signs(bits, best).repeat(2)

@@ -9,10 +9,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, lapack, solve_triangular, svd
 
-from pl_fermijm.planning.tailored.space import Space
+from pl_fermijm.planning.tailored.operators.space import Space
 
+#: A Gram matrix's pivot below this fraction of the largest is rounding error, and ends its rank.
 _LEAST_PIVOT = 1e-13
+#: Likewise for singular values, which resolve far more, as the Gram matrix holds their squares.
 _LEAST_SINGULAR_VALUE = 1e-10
+#: Steps of iterative refinement, which win back the digits that the Gram matrix loses.
 _REFINEMENTS = 2
 
 Inverse = Callable[[np.ndarray], np.ndarray]
@@ -49,6 +52,7 @@ def _inverse(matrix: np.ndarray, ridge: float) -> Inverse:
             solution += quick(targets - matrix @ solution)
         return solution
 
+    # A random vector of the range must come back to within rounding.
     probe = matrix @ np.random.default_rng(0).normal(size=matrix.shape[1])
     if np.linalg.norm(matrix @ refined(probe) - probe) <= 1e-12 * np.linalg.norm(probe):
         return refined

@@ -1,11 +1,15 @@
 """The sizes past which tailoring refuses."""
 
-from pl_fermijm.planning.tailored.algebra import dimension
-from pl_fermijm.planning.tailored.symmetry import Symmetry
+from pl_fermijm.planning.tailored.operators.algebra import dimension
+from pl_fermijm.planning.tailored.operators.symmetry import Symmetry
 
+#: A setting's weights list all n(n + 1)/2 features, and its rotation is a dense (2n, 2n) matrix.
 MOST_MODES = 128
+#: With quartic terms, the minors of a setting number C(n, 2)², which is four million here.
 MOST_INTERACTING_MODES = 64
+#: The search holds and factorises dense matrices of this order, each of 400 MB.
 MOST_DIMENSIONS = 10_000
+#: Every setting's operator passes through a square matrix of this order in every step.
 MOST_QUADRATIC_DIMENSIONS = 300
 
 
@@ -21,14 +25,9 @@ def check_modes(n_modes: int, quartic: bool) -> None:
 
 def check_algebra(symmetry: Symmetry, quartic: bool) -> None:
     """Refuse a class whose optimisation would take more than about a quarter of an hour."""
-    _check(
-        dimension(symmetry, quartic), MOST_DIMENSIONS, "independent operators in a symmetry class"
-    )
-    _check(
-        dimension(symmetry, False),
-        MOST_QUADRATIC_DIMENSIONS,
-        "quadratic operators in a symmetry class",
-    )
+    every, quadratic = dimension(symmetry, quartic), dimension(symmetry, quartic=False)
+    _check(every, MOST_DIMENSIONS, "independent operators in a symmetry class")
+    _check(quadratic, MOST_QUADRATIC_DIMENSIONS, "quadratic operators in a symmetry class")
 
 
 def _check(size: int, limit: int, what: str) -> None:

@@ -4,10 +4,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from pl_fermijm.majorana.subsets import subsets
-from pl_fermijm.planning.tailored.algebra import Algebra
-from pl_fermijm.planning.tailored.fragments import Fragments, Turn
+from pl_fermijm.planning.tailored import tuning
+from pl_fermijm.planning.tailored.operators.algebra import Algebra
+from pl_fermijm.planning.tailored.operators.fragments import CayleyStep, Fragments
 
-_SWEEPS = 4
+#: Energies closer than this count as equal. The Hamiltonian has norm 1 and seven digits.
 _GAIN = 1e-7
 
 
@@ -17,9 +18,11 @@ def mean_field(algebra: Algebra, hamiltonian: np.ndarray) -> tuple[np.ndarray, n
     The given orbitals are kept unless those of the quadratic part lead to a lower energy.
     """
     quadratic = algebra.matrix(algebra.lift(hamiltonian)[0])
-    starts = np.eye(2 * algebra.n_modes), algebra.symmetry.eigenbasis(quadratic)
-    given, other = (_descend(algebra, hamiltonian, start) for start in starts)
-    return (other if other[0] < given[0] - 100 * _GAIN else given)[1:]
+    energy, *given = _descend(algebra, hamiltonian, np.eye(2 * algebra.n_modes))
+    other_energy, *other = _descend(algebra, hamiltonian, algebra.symmetry.eigenbasis(quadratic))
+    # Two descents to one minimum differ by more than rounding, so the other must clearly win.
+    rotation, signs = other if other_energy < energy - 100 * _GAIN else given
+    return rotation, signs
 
 
 def diagonal_part(
@@ -40,11 +43,12 @@ def lowest_filling(
     n, partners = algebra.n_modes, algebra.symmetry.partners
     fields, couplings = diagonal_part(algebra, hamiltonian, rotation)
     moves, signs = _moves(partners), np.where(fields > 0, -1.0, 1.0)
-    for _ in range(4 * n):
+    for _ in range(4 * n):  # Each move lowers the energy, so the bound is only a safeguard.
         trials = signs * moves
         if low_spin:
             trials = trials[(trials != trials[:, partners]).sum(axis=1) <= 2]
         energies = ((trials @ couplings + fields) * trials).sum(axis=1)
+        # The first of equals, so that rounding error does not choose.
         best = np.argmax(energies < energies.min() + _GAIN)
         if best == 0:
             break
@@ -63,7 +67,7 @@ def _descend(
     algebra: Algebra, hamiltonian: np.ndarray, rotation: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
     best = (np.inf, rotation, np.zeros(algebra.n_modes))
-    for _ in range(_SWEEPS):
+    for _ in range(tuning.MEAN_FIELD_SWEEPS):
         signs = lowest_filling(algebra, hamiltonian, rotation, low_spin=True)
         energy, rotation = _relax(algebra, hamiltonian, rotation, signs)
         if energy > best[0] - _GAIN:
@@ -80,13 +84,13 @@ def _relax(
     weights = (features @ algebra.pooling)[None, None, : algebra.n_features]
 
     def energy(angles: np.ndarray) -> tuple[float, np.ndarray]:
-        turn = Turn(algebra, rotation[None], angles[None])
+        turn = CayleyStep(algebra, rotation[None], angles[None])
         moments = Fragments(algebra, turn.rotations, weights)
         gradient = turn.pull_back(moments.pull_back(hamiltonian[None, None])[0])
         return moments.operators[0, 0] @ hamiltonian, gradient[0]
 
+    # Converged well past what a model of variances needs, so that equal minima compare as equal.
     options = {"maxiter": 200, "gtol": 1e-5, "ftol": 1e-12}
-    result = minimize(
-        energy, np.zeros(algebra.n_angles), jac=True, method="L-BFGS-B", options=options
-    )
-    return result.fun, Turn(algebra, rotation[None], result.x[None]).rotations[0]
+    start = np.zeros(algebra.n_angles)
+    result = minimize(energy, start, jac=True, method="L-BFGS-B", options=options)
+    return result.fun, CayleyStep(algebra, rotation[None], result.x[None]).rotations[0]

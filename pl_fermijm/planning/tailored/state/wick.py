@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from pl_fermijm.majorana.subsets import rank
-from pl_fermijm.planning.tailored.monomials import locate, phase_turn
-from pl_fermijm.planning.tailored.space import Space
+from pl_fermijm.planning.tailored.operators.monomials import locate, phase_turn
+from pl_fermijm.planning.tailored.operators.space import Space
 
 
 def gaussian_covariance(space: Space, means: np.ndarray) -> np.ndarray:
@@ -28,9 +28,8 @@ def _contraction(space: Space, means: np.ndarray) -> sparse.csr_array:
         which = np.flatnonzero(modes == quartets[:, place + 1] // 2)
         rest = np.delete(quartets[which], [place, place + 1], axis=1)
         found, places = locate(rank(space.pairs, size), rank(rest, size))
-        result += sparse.csr_array(
-            (means[modes[which[found]]], (places, which[found])), result.shape
-        )
+        columns = which[found]
+        result += sparse.csr_array((means[modes[columns]], (places, columns)), result.shape)
     return result
 
 
@@ -45,10 +44,8 @@ def _normal_ordered(
     images = images[(np.diff(images, axis=1) > 0).all(axis=1)]
     known, first = np.unique(rank(images, size), return_index=True)
     images, shape = images[first], (len(known), len(known))
-    embedded = (
-        sparse.eye_array(len(known), format="csc")[:, np.searchsorted(known, rank(rows, size))]
-        @ operators
-    )
+    places = np.searchsorted(known, rank(rows, size))
+    embedded = sparse.eye_array(len(known), format="csc")[:, places] @ operators
     result = sparse.csr_array(embedded, dtype=complex)
     for mode, mean in enumerate(means):
         which, turned, signs = phase_turn(images, mode)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import comb
 
 import numpy as np
 from scipy import sparse
@@ -10,8 +9,9 @@ from scipy import sparse
 from pl_fermijm.majorana.minors import mode_minors
 from pl_fermijm.majorana.subsets import subsets, to_masks
 from pl_fermijm.majorana.terms import Terms
-from pl_fermijm.planning.tailored.monomials import keys, locate
-from pl_fermijm.planning.tailored.symmetry import Symmetry
+from pl_fermijm.planning.tailored.operators.monomials import keys, locate
+from pl_fermijm.planning.tailored.operators.symmetry import Symmetry
+from pl_fermijm.plans.ensembles.ensemble import best_sharpness
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +36,8 @@ class Space:
     def of_monomials(cls, symmetry: Symmetry, quartets: np.ndarray) -> "Space":
         """All quadratic monomials, and these quartic ones."""
         pairs = subsets(2 * symmetry.n_modes, 2)
-        return cls(
-            symmetry, pairs, quartets, sparse.eye_array(len(pairs) + len(quartets), format="csr")
-        )
+        basis = sparse.eye_array(len(pairs) + len(quartets), format="csr")
+        return cls(symmetry, pairs, quartets, basis)
 
     @property
     def n_modes(self) -> int:
@@ -50,33 +49,24 @@ class Space:
 
     @cached_property
     def monomials(self) -> np.ndarray:
-        return np.concatenate(
-            [to_masks(rows, 2 * self.n_modes) for rows in (self.pairs, self.quartets)]
-        )
-
-    @cached_property
-    def quadratic(self) -> np.ndarray:
-        """Which coordinates are of degree 2."""
-        return abs(self.basis[: len(self.pairs)]).sum(axis=0) > 0
+        size = 2 * self.n_modes
+        return np.concatenate([to_masks(self.pairs, size), to_masks(self.quartets, size)])
 
     @cached_property
     def sharpness(self) -> np.ndarray:
-        """η of the randomised measurement, for each coordinate."""
-        return self.sharpness_of(self.quadratic)
-
-    def sharpness_of(self, quadratic: np.ndarray) -> np.ndarray:
-        """η for degree 2 where the mask is set, and for degree 4 elsewhere."""
-        squares = (comb(self.n_modes, k) / max(1, comb(2 * self.n_modes, 2 * k)) for k in (1, 2))
-        return np.sqrt(np.where(quadratic, *squares))
+        """η of the randomised measurement for each coordinate, whose monomials share a degree."""
+        columns = self.basis.tocsc()
+        first_monomials = self.monomials[columns.indices[columns.indptr[:-1]]]
+        return best_sharpness(self.n_modes, first_monomials)
 
     @cached_property
     def pooling(self) -> sparse.csr_array:
         """The pooled features as orthonormal columns over ``feature_masks(n)``."""
         n, symmetry = self.n_modes, self.symmetry
-        orbitals = np.minimum(np.arange(n), symmetry.partners)
-        low, high = np.sort(orbitals[subsets(n, 2)], axis=1).T
+        low, high = np.sort(symmetry.orbitals[subsets(n, 2)], axis=1).T
         opposite = (symmetry.spins[subsets(n, 2)].sum(axis=1) == 1) & (not symmetry.spin_free)
-        labels = np.concatenate([orbitals, n + 2 * (low * n + high) + opposite])
+        # Features with equal labels form a pool: same orbitals, and spins alike or opposite.
+        labels = np.concatenate([symmetry.orbitals, n + 2 * (low * n + high) + opposite])
         _, pools, sizes = np.unique(labels, return_inverse=True, return_counts=True)
         return sparse.csr_array((sizes[pools] ** -0.5, (np.arange(len(pools)), pools)))
 
@@ -114,4 +104,5 @@ class Space:
     def holds(self, rotation: np.ndarray, count: int) -> bool:
         """Whether those features lie wholly within the space, as they must to get weights."""
         columns = self.columns(rotation, count)
+        # A feature has norm 1, and keeps it to within rounding only if none of it is cut off.
         return np.allclose((columns**2).sum(axis=0), 1, 0, 1e-11)

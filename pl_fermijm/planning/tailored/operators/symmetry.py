@@ -16,14 +16,15 @@ from pl_fermijm.majorana.gaussian import (
 )
 from pl_fermijm.majorana.subsets import rank
 from pl_fermijm.majorana.terms import Terms
-from pl_fermijm.planning.tailored.monomials import phase_turn, substitution
+from pl_fermijm.planning.tailored.operators.monomials import phase_turn, substitution
 
-ROUNDING = 1e-10
-"""What is smaller than this, relative to an operator's norm, is rounding error."""
-
+#: What is smaller than this, relative to an operator's norm, is rounding error.
+RELATIVE_TOLERANCE = 1e-10
+#: Sets of modes beyond these are lumped together, as all 2¹¹ unions of them are tried for a spin.
 _MOST_CHARGES = 12
 
-Blocks = list[tuple[np.ndarray, np.ndarray]]
+#: One operator's index rows and coefficients, of degree 2 and of degree 4.
+ByDegree = list[tuple[np.ndarray, np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +49,8 @@ class Symmetry:
         modes = np.arange(len(self.spins))
         if set(self.spins.tolist()) not in ({-1}, {0}, {0, 1}):
             raise ValueError(f"Spins must be 0 and 1, all 0 or all −1, got {self.spins}.")
-        if not np.array_equal(np.sort(self.partners), modes) or np.any(
-            self.partners[self.partners] != modes
-        ):
+        permutes = np.array_equal(np.sort(self.partners), modes)
+        if not permutes or np.any(self.partners[self.partners] != modes):
             raise ValueError(f"Partners must pair the modes up, got {self.partners}.")
         if self.paired and np.any(self.spins + self.spins[self.partners] != 1):
             raise ValueError("Partners must have opposite spins.")
@@ -66,6 +66,11 @@ class Symmetry:
     @property
     def paired(self) -> bool:
         return bool(np.any(self.partners != np.arange(self.n_modes)))
+
+    @property
+    def orbitals(self) -> np.ndarray:
+        """For each mode, a label that it shares with its partner alone."""
+        return np.minimum(np.arange(self.n_modes), self.partners)
 
     @property
     def exchange(self) -> np.ndarray:
@@ -87,9 +92,10 @@ class Symmetry:
         return orbital_rotation(unitary)
 
 
-def find_symmetry(terms: Terms, tolerance: float = ROUNDING) -> Symmetry:
+def find_symmetry(terms: Terms, tolerance: float = RELATIVE_TOLERANCE) -> Symmetry:
     """The smallest class that holds all the operators, short of the test for ``spin_free``."""
     n, blocks = terms.n_modes, _generic_member(terms)
+    # A real operator has as many even as odd Majoranas in each of its monomials.
     unbalanced = [values[2 * (rows % 2).sum(axis=1) != rows.shape[1]] for rows, values in blocks]
     real = bool(np.linalg.norm(np.concatenate(unbalanced)) < tolerance)
     fallback = None
@@ -97,7 +103,8 @@ def find_symmetry(terms: Terms, tolerance: float = ROUNDING) -> Symmetry:
         symmetry = Symmetry(spins, real, np.arange(n))
         fallback = fallback or symmetry
         for partners in _pairings(blocks, spins):
-            if _exchange_error(blocks, paired := replace(symmetry, partners=partners)) < tolerance:
+            paired = replace(symmetry, partners=partners)
+            if _exchange_error(blocks, paired) < tolerance:
                 return paired
     return fallback or Symmetry(np.full(n, -1), real, np.arange(n))
 
@@ -119,7 +126,7 @@ def relative_errors(terms: Terms, approximation: Terms) -> np.ndarray:
     return error / np.maximum(norm, 1.0)
 
 
-def _generic_member(terms: Terms) -> Blocks:
+def _generic_member(terms: Terms) -> ByDegree:
     member = Terms(terms.monomials, generic_mixture(terms.coefficients)[:, None])
     blocks = [member.of_degree(degree) for degree in (2, 4)]
     orders = [np.argsort(rank(rows, 2 * terms.n_modes)) for rows, _ in blocks]
@@ -136,7 +143,7 @@ def _commutators(rows: np.ndarray, values: np.ndarray, n: int) -> sparse.csr_arr
     return sparse.csr_array((data, (places, modes)), (len(places) + 1, n))
 
 
-def _conserved_spins(blocks: Blocks, n: int, tolerance: float) -> Iterator[np.ndarray]:
+def _conserved_spins(blocks: ByDegree, n: int, tolerance: float) -> Iterator[np.ndarray]:
     """The ways to give the modes a conserved spin, likeliest first, and last one spin for all."""
     commutators = sparse.vstack([_commutators(rows, values, n) for rows, values in blocks])
 
@@ -145,6 +152,7 @@ def _conserved_spins(blocks: Blocks, n: int, tolerance: float) -> Iterator[np.nd
 
     if not conserved(np.ones(n)):
         return
+    # Spins interleaved, or all of one spin first.
     usual = [np.arange(n) % 2, 2 * np.arange(n) // n]
     for candidates in (usual, _unions_of_sectors(commutators, tolerance)):
         yield from (spins for spins in candidates if spins.any() and conserved(spins))
@@ -154,16 +162,21 @@ def _conserved_spins(blocks: Blocks, n: int, tolerance: float) -> Iterator[np.nd
 def _unions_of_sectors(commutators: sparse.sparray, tolerance: float) -> Iterator[np.ndarray]:
     """Unions of the sets of modes that no conserved charge tells apart, most balanced first."""
     values, vectors = np.linalg.eigh((commutators.T @ commutators).toarray())
+    # The conserved charges are the null space, which eigh resolves no finer than 1e-14.
     charges = vectors[:, values < max(1e-14, tolerance**2)]
     overlaps = charges @ charges.T
     distances = np.add.outer(overlaps.diagonal(), overlaps.diagonal()) - 2 * overlaps
-    sectors = np.unique((distances < 1e-6).argmax(axis=1), return_inverse=True)[1] % _MOST_CHARGES
+    # Both cut-offs below only sift candidates, each of which is then tested, so they are loose.
+    first_alike = (distances < 1e-6).argmax(axis=1)
+    sectors = np.unique(first_alike, return_inverse=True)[1] % _MOST_CHARGES
     unions = np.array([(0, *rest) for rest in product((0, 1), repeat=sectors.max())])[:, sectors]
     unions = unions[np.linalg.norm(unions @ overlaps - unions, axis=1) < 1e-3]
-    yield from unions[np.argsort(np.abs(unions.mean(axis=1) - 0.5), kind="stable")][:32]
+    imbalance = np.abs(unions.mean(axis=1) - 0.5)
+    # Each union costs a pass over all terms, and a true spin is among the most balanced.
+    yield from unions[np.argsort(imbalance, kind="stable")][:32]
 
 
-def _pairings(blocks: Blocks, spins: np.ndarray) -> Iterator[np.ndarray]:
+def _pairings(blocks: ByDegree, spins: np.ndarray) -> Iterator[np.ndarray]:
     """Guesses at the partners: in their given order, then by the strongest repulsion."""
     up, down = np.flatnonzero(spins == 0), np.flatnonzero(spins == 1)
     if len(up) != len(down):
@@ -179,6 +192,6 @@ def _pairings(blocks: Blocks, spins: np.ndarray) -> Iterator[np.ndarray]:
         yield partners
 
 
-def _exchange_error(blocks: Blocks, symmetry: Symmetry) -> float:
+def _exchange_error(blocks: ByDegree, symmetry: Symmetry) -> float:
     changes = [substitution(rows, symmetry.exchange) @ values - values for rows, values in blocks]
     return float(np.linalg.norm(np.concatenate(changes)))

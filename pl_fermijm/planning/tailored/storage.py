@@ -13,50 +13,50 @@
 """
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from pl_fermijm.majorana.subsets import rank
-from pl_fermijm.planning.tailored.algebra import Algebra
-from pl_fermijm.planning.tailored.limits import check_algebra, check_modes
-from pl_fermijm.planning.tailored.space import Space
-from pl_fermijm.planning.tailored.symmetry import Symmetry
+from pl_fermijm.planning.tailored.operators.algebra import Algebra
+from pl_fermijm.planning.tailored.operators.limits import check_algebra, check_modes
+from pl_fermijm.planning.tailored.operators.space import Space
+from pl_fermijm.planning.tailored.operators.symmetry import Symmetry
 
-if TYPE_CHECKING:
-    from pl_fermijm.planning.tailored.design import Design
-
-Fields = tuple[Space, np.ndarray, tuple[np.ndarray, ...], np.ndarray, float, np.ndarray]
-
+#: The number of axes of each array.
 _INTEGERS = {"spins": 1, "partners": 1, "kind": 1, "quartets": 2, "feature_counts": 1}
 _FLOATS = {"bases": 3, "shares": 1, "covariances": 1, "anchor": 1}
 
 
-def pack(design: "Design") -> dict[str, np.ndarray]:
-    space, covariances = design.space, design.covariances
-    symmetry, listed = space.symmetry, not isinstance(space, Algebra)
-    degree = 0 if listed else 4 if len(space.quartets) else 2
+def to_arrays(
+    space: Space, bases: np.ndarray, covariances: tuple, shares: np.ndarray, anchor: np.ndarray
+) -> dict[str, np.ndarray]:
+    """A design's fields as arrays. The last of the ``shares`` is the remainder's."""
+    symmetry, degree, quartets = space.symmetry, 0, space.quartets
+    if isinstance(space, Algebra):
+        # An algebra's monomials follow from its symmetry and its degree.
+        degree, quartets = 4 if len(quartets) else 2, quartets[:0]
     triangles = [matrix[np.triu_indices(len(matrix))] for matrix in covariances]
     return {
         "spins": symmetry.spins.astype(np.int64),
         "partners": symmetry.partners.astype(np.int64),
         "kind": np.array([symmetry.real, symmetry.spin_free, degree], np.int64),
-        "quartets": space.quartets[: None if listed else 0].astype(np.int64),
-        "bases": design.bases.copy(),
-        "shares": np.append(design.shares, design.remainder_share),
+        "quartets": quartets.astype(np.int64),
+        "bases": bases.copy(),
+        "shares": shares,
         "feature_counts": np.array([len(matrix) for matrix in covariances], np.int64),
         "covariances": np.concatenate([np.zeros(0), *triangles]),
-        "anchor": space.basis @ design.anchor,
+        "anchor": space.basis @ anchor,
     }
 
 
-def unpack(saved: Mapping[str, np.ndarray]) -> Fields:
+def from_arrays(saved: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """A design's fields by name, checked to within the rounding error that planning leaves."""
     for name, axes in (_INTEGERS | _FLOATS).items():
         _require(name in saved, f"{name} is missing")
         array, kinds = np.asarray(saved[name]), "iu" if name in _INTEGERS else "f"
-        _require(
-            array.ndim == axes and array.dtype.kind in kinds, f"{name} has the wrong type or shape"
-        )
+        fits = array.ndim == axes and array.dtype.kind in kinds
+        _require(fits, f"{name} has the wrong type or shape")
         _require(np.isfinite(array).all(), f"{name} is not finite")
     space, shares, counts = _space(saved), np.array(saved["shares"], float), saved["feature_counts"]
     bases, size = np.array(saved["bases"], float), 2 * space.n_modes
@@ -67,23 +67,21 @@ def unpack(saved: Mapping[str, np.ndarray]) -> Fields:
     _require(np.isin(counts, [space.n_linear, space.n_features]).all(), "a feature count is wrong")
     _require(all(map(space.holds, bases, counts)), "a rotation breaks the symmetry")
     _require(len(saved["anchor"]) == len(space.monomials), "anchor has the wrong length")
-    covariances = _covariances(saved["covariances"], counts)
-    return (
-        space,
-        bases,
-        covariances,
-        shares[:-1],
-        float(shares[-1]),
-        space.basis.T @ saved["anchor"],
-    )
+    return {
+        "space": space,
+        "bases": bases,
+        "covariances": _covariances(saved["covariances"], counts),
+        "shares": shares[:-1],
+        "remainder_share": float(shares[-1]),
+        "anchor": space.basis.T @ saved["anchor"],
+    }
 
 
 def _space(saved: Mapping[str, np.ndarray]) -> Space:
     _require(len(saved["kind"]) == 3 and saved["kind"][2] in (0, 2, 4), "kind is unknown")
     real, spin_free, degree = saved["kind"]
-    spins, partners, quartets = (
-        np.array(saved[name], np.intp) for name in ("spins", "partners", "quartets")
-    )
+    spins, partners = np.array(saved["spins"], np.intp), np.array(saved["partners"], np.intp)
+    quartets = np.array(saved["quartets"], np.intp)
     check_modes(len(spins), degree == 4 or len(quartets) > 0)
     try:
         symmetry = Symmetry(spins, bool(real), partners, bool(spin_free))
@@ -93,9 +91,8 @@ def _space(saved: Mapping[str, np.ndarray]) -> Space:
         check_algebra(symmetry, degree == 4)
         return Algebra.of(symmetry, degree == 4)
     steps = np.diff(quartets, axis=1, prepend=-1, append=2 * len(spins))
-    _require(
-        quartets.shape[1] == 4 and np.all(steps > 0), "a monomial is not ascending or out of range"
-    )
+    ascending = quartets.shape[1] == 4 and np.all(steps > 0)
+    _require(ascending, "a monomial is not ascending or out of range")
     _require(np.all(np.diff(rank(quartets, 2 * len(spins))) > 0), "the monomials are not in order")
     return Space.of_monomials(symmetry, quartets)
 

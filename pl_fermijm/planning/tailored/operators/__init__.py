@@ -1,0 +1,1 @@
+"""Spaces of operators with a symmetry, and what a setting measures in them."""

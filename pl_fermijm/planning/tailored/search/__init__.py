@@ -1,0 +1,1 @@
+"""The search for rotations and weights. ``run`` is where it starts."""

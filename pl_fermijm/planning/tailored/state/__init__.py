@@ -1,0 +1,1 @@
+"""The model of the state: the covariances by which settings are judged."""
