@@ -10,18 +10,19 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_fermijm.circuits.measurement import THREE_AXIS_ANGLES, network_of, pauli_layers
-from pl_fermijm.compiler import su2
-from pl_fermijm.compiler.emitter import Emitter, Gate, NativeCircuit, exactly, idle, up_to_z
+from pl_fermijm.compiler.emitter import Emitter, NativeCircuit, exactly, up_to_z
 from pl_fermijm.compiler.fusion import fused
 from pl_fermijm.compiler.lowering import lowered, matchgate_steps
 from pl_fermijm.compiler.routing import homeward, routed
 from pl_fermijm.compiler.steps import Machine, Step, Turn
-from pl_fermijm.compiler.su2 import SU2
 from pl_fermijm.compiler.z_basis import from_bits, in_z_basis, measured_wires, wires_along_chain
 from pl_fermijm.majorana.network import Network
 from pl_fermijm.plans.batch import Batch
+from pl_fermijm.targets import su2
 from pl_fermijm.targets.chain import checked_chain, choose_chain
-from pl_fermijm.targets.target import IONQ_GATES, Target, as_target
+from pl_fermijm.targets.gate_sets import Gate
+from pl_fermijm.targets.su2 import SU2
+from pl_fermijm.targets.target import Target, as_target
 
 _PAULIS = (su2.IDENTITY, su2.X, su2.Z, su2.Y)
 _THREE_AXIS = su2.times(su2.ry(THREE_AXIS_ANGLES[1]), su2.rz(THREE_AXIS_ANGLES[0]))
@@ -80,10 +81,6 @@ class Compiler:
         target = as_target(target)
         return cls(target, None if chain is None else checked_chain(target, chain))
 
-    @property
-    def phased(self) -> bool:
-        return self.target.gates == IONQ_GATES
-
     def circuits(
         self, operations: Iterable[Operator], wires: Sequence[Any], batches: Sequence[Batch]
     ) -> list[list[NativeCircuit]]:
@@ -132,14 +129,14 @@ class Compiler:
         placed = self._placed(operations, wires, fixed=True)
         section = placed.section(len(placed.chain))
         owed = zip(section.pending, section.qubits, strict=True)
-        last = sum((exactly(turn, qubit, self.phased) for turn, qubit in owed), ())
+        last = sum((exactly(turn, qubit, self.target.gate_set) for turn, qubit in owed), ())
         readout = section.qubits[: len(wires)]
         return NativeCircuit((section.gates, last), readout, (False,) * len(wires), 0)
 
     def _placed(self, operations: Iterable[Operator], wires: Sequence[Any], fixed: bool) -> Placed:
         """With ``fixed``, no swap becomes a relabelling."""
         index, joined = {wire: k for k, wire in enumerate(wires)}, self.target.all_to_all
-        machine = Machine(self.phased, relabels=joined and not fixed)
+        machine = Machine(self.target.gate_set, relabels=joined and not fixed)
         steps = fused(lowered(operations, index, not joined), machine)
         chain = choose_chain(self.target, len(index), self.chain)
         if joined:
@@ -148,7 +145,7 @@ class Compiler:
 
     def _measured(self, prepared: Section, batch: Batch, network: Network) -> list[NativeCircuit]:
         n = len(network.readout)
-        machine = Machine(self.phased, relabels=self.target.all_to_all)
+        machine = Machine(self.target.gate_set, relabels=self.target.all_to_all)
         body = _body(network, batch.rotation is None, machine, prepared.qubits[:n])
         readout = tuple(body.qubits[wire] for wire in network.readout)
         before, after = (layer.tolist() for layer in pauli_layers(batch, network))
@@ -175,14 +172,16 @@ class Compiler:
         for code, qubit, turn in zip(frame, prepared.qubits, prepared.pending, strict=False):
             turn = su2.times(_PAULIS[code], turn)
             if qubit in body.heads:
-                gates += exactly(su2.times(body.heads[qubit], turn), qubit, self.phased)
+                gates += exactly(su2.times(body.heads[qubit], turn), qubit, self.target.gate_set)
             else:
                 owed[qubit] = turn
         return tuple(gates), owed
 
     def _last(self, turn: SU2, qubit: int, busy: frozenset[int]) -> tuple[Gate, ...]:
-        gates = up_to_z(turn, qubit, self.phased)[0]
-        return gates if gates or qubit in busy else idle(qubit, self.phased)
+        gates = up_to_z(turn, qubit, self.target.gate_set)[0]
+        if gates or qubit in busy:
+            return gates
+        return self.target.gate_set.idle(qubit)
 
     def _checked(self, circuit: NativeCircuit) -> NativeCircuit:
         limit = self.target.max_gates

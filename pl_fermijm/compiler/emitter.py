@@ -1,23 +1,14 @@
-"""Native gates, and writing the compiler's steps in them."""
+"""Writing the compiler's steps as native gates."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain
-from typing import NamedTuple
 
-from pl_fermijm.compiler import su2
 from pl_fermijm.compiler.steps import QUARTER, Angles, Machine, Step, Turn, cheapest
-from pl_fermijm.compiler.su2 import SU2
-
-
-class Gate(NamedTuple):
-    """One of Braket's gpi, gpi2, zz, rx, rz and cz. The angle is in radians, and None for cz."""
-
-    name: str
-    qubits: tuple[int, ...]
-    angle: float | None = None
+from pl_fermijm.targets import su2
+from pl_fermijm.targets.gate_sets import Gate, GateSet
+from pl_fermijm.targets.su2 import SU2
 
 
 @dataclass(frozen=True)
@@ -84,10 +75,13 @@ class Emitter:
     def _turn(self, wire: int, gate: SU2) -> None:
         self.pending[wire] = su2.times(gate, self.pending[wire])
 
+    def _turn_both(self, p: int, q: int, gates: Iterable[SU2]) -> None:
+        for wire, gate in zip((p, q), gates, strict=True):
+            self._turn(wire, gate)
+
     def _interact(self, p: int, q: int, angles: Angles) -> None:
         cost, axes, pauli, swaps = _recipe(angles, self.machine)
-        self._turn(p, pauli)
-        self._turn(q, pauli)
+        self._turn_both(p, q, [pauli, pauli])
         if cost <= 1 or self.machine.any_angle:
             for axis, angle in axes.items():
                 self._ising(p, q, axis, angle)
@@ -96,31 +90,32 @@ class Emitter:
         else:
             self._three_cz(p, q, *axes.values())
         if swaps:
-            for row in (self.qubits, self.pending):
-                row[p], row[q] = row[q], row[p]  # type: ignore[assignment]
+            self.qubits[p], self.qubits[q] = self.qubits[q], self.qubits[p]
+            self.pending[p], self.pending[q] = self.pending[q], self.pending[p]
 
     def _ising(self, p: int, q: int, axis: int, angle: float) -> None:
-        turns = (_TO_Z[axis], _TO_Z[axis] if angle > 0 else su2.times(su2.X, _TO_Z[axis]))
-        for wire, turn in zip((p, q), turns, strict=True):
-            self._turn(wire, turn)
-        self._entangle(p, q, abs(angle) if self.machine.any_angle else None)
-        for wire, turn in zip((p, q), turns, strict=True):
-            if not self.machine.any_angle:
-                self._turn(wire, su2.rz(QUARTER))
-            self._turn(wire, su2.inverse(turn))
+        turns = [_TO_Z[axis], _TO_Z[axis]]
+        if angle < 0:
+            # Native angles are positive, and a flip of one qubit changes the sign of ZZ.
+            turns[1] = su2.times(su2.X, turns[1])
+        self._turn_both(p, q, turns)
+        if self.machine.any_angle:
+            self._entangle(p, q, abs(angle))
+        else:
+            self._entangle(p, q)
+            self._turn_both(p, q, [su2.rz(QUARTER)] * 2)
+        self._turn_both(p, q, map(su2.inverse, turns))
 
     def _two_cz(self, p: int, q: int, axes: dict[int, float]) -> None:
         """CZ · RX(a) ⊗ RX(b) · CZ = exp(−i(a·XZ + b·ZX)/2)."""
         first, second = next(pair for pair in ((0, 2), (1, 2), (0, 1)) if set(axes) <= set(pair))
         turns = (_TO_XZ[first, second], su2.times(su2.HADAMARD, _TO_XZ[first, second]))
-        for wire, turn in zip((p, q), turns, strict=True):
-            self._turn(wire, turn)
+        self._turn_both(p, q, turns)
         self._entangle(p, q)
         self._turn(p, su2.rx(axes.get(first, 0.0)))
         self._turn(q, su2.rx(axes.get(second, 0.0)))
         self._entangle(p, q)
-        for wire, turn in zip((p, q), turns, strict=True):
-            self._turn(wire, su2.inverse(turn))
+        self._turn_both(p, q, map(su2.inverse, turns))
 
     def _three_cz(self, p: int, q: int, a: float, b: float, c: float) -> None:
         """Between CNOTs the axes are XI, −XZ and IZ; the CZ that XZ needs joins the first CNOT."""
@@ -134,17 +129,17 @@ class Emitter:
         self._entangle(p, q)
         self._turn(q, su2.HADAMARD)
 
-    def _entangle(self, p: int, q: int, angle: float | None = None) -> None:
+    def _entangle(self, p: int, q: int, *angles: float) -> None:
         """ZZ(angle), or CZ. Both commute with the Z rotation that stays pending on each wire."""
         for wire in (p, q):
             qubit, turn = self.qubits[wire], self.pending[wire]
             if self.headless and qubit not in self.heads:
                 self.heads[qubit], self.pending[wire] = turn, su2.IDENTITY
             else:
-                gates, self.pending[wire] = up_to_z(turn, qubit, self.machine.any_angle)
+                gates, self.pending[wire] = up_to_z(turn, qubit, self.machine.gate_set)
                 self.gates += gates
         pair = (self.qubits[p], self.qubits[q])
-        self.gates.append(Gate("cz" if angle is None else "zz", pair, angle))
+        self.gates.append(Gate(self.machine.gate_set.entangler, pair, angles))
 
 
 @lru_cache(maxsize=4096)
@@ -161,51 +156,13 @@ def _recipe(angles: Angles, machine: Machine) -> tuple[int, dict[int, float], SU
 
 
 @lru_cache(maxsize=16384)
-def up_to_z(turn: SU2, qubit: int, phased: bool) -> tuple[tuple[Gate, ...], SU2]:
-    """A turn's gates, GPi and GPi2 if ``phased`` or else RZ and RX, and the Z turn that remains."""
-    gates, carried = _played(turn, qubit, phased)
-    return tuple(gates), su2.rz(carried)
+def up_to_z(turn: SU2, qubit: int, gate_set: GateSet) -> tuple[tuple[Gate, ...], SU2]:
+    """A turn's gates, and the turn about Z that remains. Circuits repeat most of their turns."""
+    gates, angle = gate_set.up_to_z(turn, qubit)
+    return gates, su2.rz(angle)
 
 
 @lru_cache(maxsize=16384)
-def exactly(turn: SU2, qubit: int, phased: bool) -> tuple[Gate, ...]:
-    """A turn's gates with nothing remaining: at most three pulses, or three RZ and two RX."""
-    gates, carried = _played(turn, qubit, phased)
-    if not (carried := su2.wrapped(carried)):
-        return tuple(gates)
-    if not phased:
-        return (*gates, Gate("rz", (qubit,), carried))
-    # RZ(c)·GPi(φ) = GPi(φ + c/2), and both the identity and GPi2 can be made to end in a GPi.
-    name, _, phase = gates.pop() if gates else ("identity", (), 0.0)
-    phase = phase or 0.0
-    if name == "identity":
-        gates.append(Gate("gpi", (qubit,), 0.0))
-    elif name == "gpi2":
-        gates.append(Gate("gpi2", (qubit,), _phase(phase + math.pi)))
-    return (*gates, Gate("gpi", (qubit,), _phase(phase + carried / 2)))
-
-
-def idle(qubit: int, phased: bool) -> tuple[Gate, ...]:
-    """An identity, for a qubit that is read but has no gate: Braket would add a foreign one."""
-    return (Gate("gpi", (qubit,), 0.0),) * 2 if phased else (Gate("rz", (qubit,), 0.0),)
-
-
-def _played(turn: SU2, qubit: int, phased: bool) -> tuple[list[Gate], float]:
-    pulses, last = su2.pulses(turn)
-    gates, carried = [], 0.0
-    for z, x in pulses:
-        if phased:
-            carried += z
-            name = "gpi" if x == math.pi else "gpi2"
-            gates.append(Gate(name, (qubit,), _phase(math.pi * (x < 0) - carried)))
-            continue
-        # A half turn about Z passes through RX by reversing it.
-        z, odd = su2.half_turns(z + carried)
-        carried = math.pi * odd
-        gates += [Gate("rz", (qubit,), z)] if z else []
-        gates.append(Gate("rx", (qubit,), -x if odd else x))
-    return gates, carried + last
-
-
-def _phase(angle: float) -> float:
-    return su2.wrapped(angle) % (2 * math.pi)
+def exactly(turn: SU2, qubit: int, gate_set: GateSet) -> tuple[Gate, ...]:
+    """A turn's gates with nothing remaining."""
+    return gate_set.exactly(turn, qubit)

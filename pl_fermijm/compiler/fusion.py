@@ -1,9 +1,9 @@
 """Merging runs of gates on one pair of wires, wherever that saves a two-qubit gate."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
-from pl_fermijm.compiler import su2
 from pl_fermijm.compiler.steps import (
     Interaction,
     Machine,
@@ -14,7 +14,8 @@ from pl_fermijm.compiler.steps import (
     moved,
     to_matrix,
 )
-from pl_fermijm.compiler.su2 import SU2
+from pl_fermijm.targets import su2
+from pl_fermijm.targets.su2 import SU2
 
 
 def fused(steps: Sequence[Step], machine: Machine) -> list[Step]:
@@ -22,37 +23,47 @@ def fused(steps: Sequence[Step], machine: Machine) -> list[Step]:
     while True:
         result: list[Step] = []
         cancelled = False
-        for pair, run in _runs(steps):
-            if pair is not None:
-                run = _resynthesised(tuple(run), machine)
-                cancelled |= all(isinstance(step, Turn) for step in run)
-                run = moved(tuple(run), pair)
-            result += run
+        runs, last = _runs(steps)
+        for before, opening, more in runs:
+            result += before
+            if not more:
+                result.append(opening)
+                continue
+            merged = _resynthesised((Interaction(0, 1, opening.angles), *more), machine)
+            cancelled |= all(isinstance(step, Turn) for step in merged)
+            result += moved(merged, opening.pair)
+        result += last
         if not cancelled:
             return result
         steps = result
 
 
-def _runs(steps: Sequence[Step]) -> Iterator[tuple[tuple[int, int] | None, Sequence[Step]]]:
-    """Each run of several interactions, on wires 0 and 1, with its pair; the rest with None."""
-    runs: list[tuple[list[Step], Interaction, list[Step]]] = []
-    latest: dict[int, int] = {}
+class _Run(NamedTuple):
+    """An interaction, the turns before it, and the later steps on its pair, as wires 0 and 1."""
+
+    before: list[Step]
+    opening: Interaction
+    more: list[Step]
+
+
+def _runs(steps: Sequence[Step]) -> tuple[list[_Run], list[Turn]]:
+    """The runs of interactions on one pair, and the turns that follow them all."""
+    runs: list[_Run] = []
+    latest: dict[int, _Run] = {}
     loose: dict[int, SU2] = {}
     for step in steps:
         if isinstance(step, Turn):
             loose[step.wire] = su2.times(step.gate, loose.get(step.wire, su2.IDENTITY))
-        elif (place := latest.get(step.first, -1)) == latest.get(step.second, -2):
-            _, opening, more = runs[place]
-            more += [Turn(k, loose.pop(w)) for k, w in enumerate(opening[:2]) if w in loose]
-            more.append(Interaction(0, 1, step.angles))
+            continue
+        run = latest.get(step.first)
+        if run is not None and run is latest.get(step.second):
+            pair = run.opening.pair
+            run.more.extend(Turn(k, loose.pop(w)) for k, w in enumerate(pair) if w in loose)
+            run.more.append(Interaction(0, 1, step.angles))
         else:
-            latest[step.first] = latest[step.second] = len(runs)
-            runs.append(([Turn(w, loose.pop(w)) for w in step[:2] if w in loose], step, []))
-    for before, opening, more in runs:
-        yield None, before if more else [*before, opening]
-        if more:
-            yield opening[:2], [Interaction(0, 1, opening.angles), *more]
-    yield None, [Turn(wire, gate) for wire, gate in loose.items()]
+            runs.append(_Run([Turn(w, loose.pop(w)) for w in step.pair if w in loose], step, []))
+            latest[step.first] = latest[step.second] = runs[-1]
+    return runs, [Turn(wire, gate) for wire, gate in loose.items()]
 
 
 @lru_cache(maxsize=8192)

@@ -8,11 +8,13 @@ import numpy as np
 import pennylane as qp
 from pennylane.operation import Channel, Operator
 
-from pl_fermijm.compiler import su2
 from pl_fermijm.compiler.steps import QUARTER, SWAP, Interaction, Step, Turn, from_matrix, moved
 from pl_fermijm.majorana.matchgates import Matchgate
+from pl_fermijm.targets import su2
 
-_NO_GATE = {"Barrier", "GlobalPhase", "Identity", "WireCut"}
+_NO_GATE = (qp.Barrier, qp.GlobalPhase, qp.Identity, qp.WireCut)
+#: A matrix that was made in single precision is unitary to about this.
+_UNITARY_WITHIN = 1e-6
 
 
 def _cz(p: int, q: int) -> tuple[Step, ...]:
@@ -72,7 +74,7 @@ def lowered(operations: Iterable[Operator], index: dict[Any, int], on_a_line: bo
         kind: Any = type(op)
         if kind in _RULES or kind is qp.DoubleExcitation:
             steps += _by_rule(kind, _angles(op), wires, on_a_line)
-        elif op.name in _NO_GATE or not wires:
+        elif isinstance(op, _NO_GATE) or not wires:
             continue
         elif len(wires) <= 2 and op.has_matrix:
             steps += moved(_by_matrix(_unitary(op).tobytes()), wires)
@@ -119,7 +121,7 @@ def _angles(op: Operator) -> tuple[float, ...]:
 
 def _unitary(op: Operator) -> np.ndarray:
     matrix = np.asarray(op.matrix(), complex)
-    if not abs(matrix @ matrix.conj().T - np.eye(len(matrix))).max() < 1e-6:
+    if not abs(matrix @ matrix.conj().T - np.eye(len(matrix))).max() < _UNITARY_WITHIN:
         raise ValueError(f"Cannot compile {op.name} on wires {list(op.wires)}: it is not unitary.")
     return matrix
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from pl_fermijm.compiler.steps import SWAP, Interaction, Step, Turn
-from pl_fermijm.compiler.su2 import half_turns
+from pl_fermijm.targets.su2 import half_turns
 
 _LOOK_AHEAD = 12
 _DISCOUNT = 0.9

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pl_fermijm.compiler import su2
-from pl_fermijm.compiler.su2 import SU2
+from pl_fermijm.targets import su2
+from pl_fermijm.targets.gate_sets import GateSet
+from pl_fermijm.targets.su2 import SU2
 
 Angles = tuple[float, float, float]
 
@@ -17,6 +18,8 @@ SWAP: Angles = (QUARTER, QUARTER, QUARTER)
 _MAGIC = np.array([[1, 1j, 0, 0], [0, 0, 1j, 1], [0, 0, 1j, -1], [1, -1j, 0, 0]]) / math.sqrt(2)
 #: The eigenvalues of XX, YY and ZZ on the columns of the magic basis.
 _SIGNS = np.array([[1, -1, 1, -1], [-1, 1, 1, -1], [1, 1, -1, -1]])
+#: Any unrelated phases will do, with which to mix the real and imaginary parts of a matrix.
+_MIXTURES = np.exp(1j * np.array([0.3, 0.9, 1.4, 2.0, 2.7]))
 
 
 class Turn(NamedTuple):
@@ -31,6 +34,10 @@ class Interaction(NamedTuple):
     second: int
     angles: Angles
 
+    @property
+    def pair(self) -> tuple[int, int]:
+        return self.first, self.second
+
 
 Step = Turn | Interaction
 
@@ -39,12 +46,16 @@ class Machine(NamedTuple):
     """What the cost of an interaction depends on.
 
     Attributes:
-        any_angle: the native two-qubit gate is ZZ(θ), and not CZ.
         relabels: a swap is free, because all qubits are joined and need not end where they began.
     """
 
-    any_angle: bool
+    gate_set: GateSet
     relabels: bool
+
+    @property
+    def any_angle(self) -> bool:
+        """Whether the native two-qubit gate is ZZ(θ), and not CZ."""
+        return self.gate_set.entangler == "zz"
 
 
 def moved(steps: tuple[Step, ...], wires: tuple[int, ...]) -> list[Step]:
@@ -108,8 +119,7 @@ def _real_eigenbasis(symmetric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     Its real and imaginary parts commute. One mixture of them may merge eigenvalues that differ,
     so the best of several is taken.
     """
-    mixtures = (np.exp(1j * np.array([0.3, 0.9, 1.4, 2.0, 2.7]))[:, None, None] * symmetric).real
-    bases = np.linalg.eigh(mixtures)[1]
+    _, bases = np.linalg.eigh((_MIXTURES[:, None, None] * symmetric).real)
     turned = bases.transpose(0, 2, 1) @ symmetric @ bases
     best = abs(np.triu(turned, 1)).sum(axis=(1, 2)).argmin()
     basis = bases[best] * [np.sign(np.linalg.det(bases[best])), 1, 1, 1]

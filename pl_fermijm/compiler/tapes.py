@@ -1,7 +1,8 @@
 """Native circuits as PennyLane tapes."""
 
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import cache, partial
+from pkgutil import resolve_name
 from typing import Any
 
 import pennylane as qp
@@ -9,7 +10,7 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_fermijm.compiler.compile import Compiler
-from pl_fermijm.compiler.emitter import Gate
+from pl_fermijm.compiler.emitter import NativeCircuit
 from pl_fermijm.compiler.z_basis import (
     Combine,
     in_z_basis,
@@ -19,8 +20,7 @@ from pl_fermijm.compiler.z_basis import (
     wires_along_chain,
     with_named_wires,
 )
-
-_KINDS = {"cz": qp.CZ, "rx": qp.RX, "rz": qp.RZ, "zz": qp.IsingZZ}
+from pl_fermijm.targets.gate_sets import Gate, GateSet
 
 
 @qp.QueuingManager.stop_recording()
@@ -32,42 +32,39 @@ def native_tapes(
     Where the measurements are readouts, they are turned to the Z basis, and the tapes give only
     the source's probabilities. Any other tape keeps its unitary, up to a global phase.
     """
+    gate_set = compiler.target.gate_set
     if tape.batch_size is not None:
         each = partial(native_tapes, compiler=compiler, order=order)
         return nested(qp.transforms.broadcast_expand(tape), each)
     if not is_sampled(tape):
         wires = wires_along_chain(tape, order)
         circuit = compiler.unitary(tape.operations, wires)
-        tape = _on_qubits(with_named_wires(tape), circuit.gates, wires, circuit.readout)
+        tape = _on_qubits(with_named_wires(tape), circuit, wires, gate_set)
         return [tape], lambda results: results[0]
     parts, combine = in_z_basis(tape)
     order = wires_along_chain(tape, order)
-    circuits = [compiler.sampled(part, order) for part in parts]
     return [
-        _on_qubits(part, circuit.gates, measured_wires(part), circuit.readout)
-        for part, circuit in zip(parts, circuits, strict=True)
+        _on_qubits(part, compiler.sampled(part, order), measured_wires(part), gate_set)
+        for part in parts
     ], combine
 
 
 @qp.QueuingManager.stop_recording()
-def to_operators(gates: Iterable[Gate]) -> list[Operator]:
-    return [
-        _kind(name)(*(() if angle is None else (angle,)), wires=qubits)
-        for name, qubits, angle in gates
-    ]
+def to_operators(gates: Iterable[Gate], gate_set: GateSet) -> list[Operator]:
+    classes = operator_classes(gate_set)
+    return [classes[name](*angles, wires=qubits) for name, qubits, angles in gates]
 
 
-def _kind(name: str) -> Any:
-    if name in _KINDS:
-        return _KINDS[name]
-    from braket.pennylane_plugin import GPi, GPi2
-
-    return GPi if name == "gpi" else GPi2
+@cache
+def operator_classes(gate_set: GateSet) -> dict[str, type[Operator]]:
+    """PennyLane's class for each gate. Braket's plugin is slow to import, so it waits until now."""
+    return {name: resolve_name(path) for name, path in gate_set.operators.items()}
 
 
 def _on_qubits(
-    tape: QuantumScript, gates: Iterable[Gate], wires: Sequence[Any], qubits: Sequence[int]
+    tape: QuantumScript, circuit: NativeCircuit, wires: Sequence[Any], gate_set: GateSet
 ) -> QuantumScript:
-    places = dict(zip(wires, qubits, strict=True))
+    places = dict(zip(wires, circuit.readout, strict=True))
     measurements = [mp.map_wires(places) for mp in tape.measurements]
-    return QuantumScript(to_operators(gates), measurements, tape.shots, trainable_params=[])
+    operations = to_operators(circuit.gates, gate_set)
+    return QuantumScript(operations, measurements, tape.shots, trainable_params=[])

@@ -4,8 +4,8 @@ The compiler is one of the device's own transforms. Those run last, so it sees e
 parameter shift, with plain numbers for angles.
 """
 
-import math
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -17,10 +17,10 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_fermijm.compiler.compile import Compiler
-from pl_fermijm.compiler.emitter import Gate, idle
-from pl_fermijm.compiler.tapes import native_tapes, to_operators
+from pl_fermijm.compiler.tapes import native_tapes, operator_classes, to_operators
 from pl_fermijm.compiler.z_basis import Combine, wires_along_chain
 from pl_fermijm.execution.backend import Backend, Job
+from pl_fermijm.targets import su2
 from pl_fermijm.targets.chain import choose_chain
 
 
@@ -31,7 +31,7 @@ class NativeDevice(Device):
         self.device, tracker = device, device.tracker
         super().__init__(wires=device.wires)
         self._shots, self.tracker = device.shots, tracker
-        self._is_qpu = any(kind.__name__ == "BraketAwsQubitDevice" for kind in type(device).mro())
+        self._is_qpu = _is_on_braket(device)
         self.compiler = _on_first_qubits(compiler, len(self.wires)) if self._is_qpu else compiler
 
     @property
@@ -58,8 +58,9 @@ class NativeDevice(Device):
     def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
         if isinstance(circuits, QuantumScript):
             return self.execute((circuits,))[0]
-        tapes = [tape if self._takes_pulses else _without_pulses(tape) for tape in circuits]
-        return tuple(qp.execute(tapes, self.device, interface=None, cache=False))
+        if self._lacking:
+            circuits = [_with_rotations_for(self._lacking, tape) for tape in circuits]
+        return tuple(qp.execute(list(circuits), self.device, interface=None, cache=False))
 
     def placed(self, tape: QuantumScript, wires: Sequence[Any], size: int) -> QuantumScript:
         """A tape on a chain of ``size`` physical qubits, moved to the first of ``wires``."""
@@ -72,18 +73,25 @@ class NativeDevice(Device):
         if self._is_qpu:
             # Braket's plugin gives an idle wire a gate that is not native.
             unused = [qubit for qubit in self.compiler.chain or () if qubit not in tape.wires]
-            gates = [gate for qubit in unused for gate in idle(qubit, self.compiler.phased)]
-            tape = tape.copy(operations=[*tape.operations, *to_operators(gates)])
+            gate_set = self.compiler.target.gate_set
+            gates = [gate for qubit in unused for gate in gate_set.idle(qubit)]
+            tape = tape.copy(operations=[*tape.operations, *to_operators(gates, gate_set)])
             chain = self.compiler.chain or ()
         return qp.map_wires(tape, dict(zip(chain, wires, strict=False)))[0][0]
 
     @cached_property
-    def _takes_pulses(self) -> bool:
-        if not self.compiler.phased or self._is_qpu:
-            return True
-        pulses = to_operators([Gate("gpi", (0,), 0.0), Gate("gpi2", (0,), 0.0)])
-        wire = 0 if self.wires is None else self.wires[0]
-        probe = QuantumScript([op.map_wires({0: wire}) for op in pulses], [qp.expval(qp.Z([wire]))])
+    def _lacking(self) -> tuple[type[Operator], ...]:
+        """The one-qubit native gates that a simulator refuses."""
+        if self._is_qpu:
+            return ()
+        classes = operator_classes(self.compiler.target.gate_set).values()
+        return tuple(kind for kind in classes if kind.num_wires == 1 and not self._takes(kind))
+
+    def _takes(self, kind: type[Operator]) -> bool:
+        wires = [0] if self.wires is None else self.wires[:1]
+        with qp.QueuingManager.stop_recording():
+            gate = kind(*np.zeros(kind.num_params), wires=wires)
+            probe = QuantumScript([gate], [qp.expval(qp.Z(wires))])
         try:
             self.device.preprocess()[0]([probe])
         except qp.exceptions.DeviceError:
@@ -123,7 +131,12 @@ class NativeBackend(Backend):
         for batch in self.compiler.circuits(job.operations, wires[: len(job.wires)], job.batches):
             for circuit in batch:
                 samples = [qp.sample(qp.Z(qubit)) for qubit in circuit.readout]
-                tape = QuantumScript(to_operators(circuit.gates), samples, circuit.shots, [])
+                tape = QuantumScript(
+                    to_operators(circuit.gates, self.compiler.target.gate_set),
+                    samples,
+                    circuit.shots,
+                    [],
+                )
                 tapes.append(self.device.placed(tape, home, len(wires)))
         return tapes
 
@@ -133,6 +146,12 @@ def _compile(tape: QuantumScript, device: NativeDevice) -> tuple[list[QuantumScr
     wires = wires_along_chain(tape, () if device.wires is None else list(device.wires))
     tapes, combine = native_tapes(tape, device.compiler, wires)
     return [device.placed(part, wires, len(wires)) for part in tapes], combine
+
+
+def _is_on_braket(device: Device) -> bool:
+    """Whether it is braket.aws.qubit, which cannot exist before its plugin has been imported."""
+    plugin = sys.modules.get("braket.pennylane_plugin")
+    return plugin is not None and isinstance(device, plugin.BraketAwsQubitDevice)
 
 
 def _on_first_qubits(compiler: Compiler, n_wires: int) -> Compiler:
@@ -150,14 +169,14 @@ def _on_first_qubits(compiler: Compiler, n_wires: int) -> Compiler:
 
 
 @qp.QueuingManager.stop_recording()
-def _without_pulses(tape: QuantumScript) -> QuantumScript:
-    """The tape with each GPi and GPi2 as the one Rot that equals it up to a phase."""
-
-    def rotations() -> Iterator[Operator]:
-        for op in tape.operations:
-            if op.name in ("GPi", "GPi2"):
-                phase, tilt = math.pi / 2 - op.data[0], math.pi / (1 + (op.name == "GPi2"))
-                op = qp.Rot(phase, tilt, -phase, op.wires)
-            yield op
-
-    return tape.copy(operations=list(rotations()), trainable_params=[])
+def _with_rotations_for(kinds: tuple[type[Operator], ...], tape: QuantumScript) -> QuantumScript:
+    """The tape with each gate of these kinds as the one Rot that equals it up to a phase."""
+    operations = []
+    for op in tape.operations:
+        if isinstance(op, kinds):
+            tilt, total, difference = su2.euler_angles(su2.from_matrix(np.asarray(op.matrix())))
+            # Rot tilts about Y, which is X a quarter of a turn later.
+            before, after = (total - difference + np.pi) / 2, (total + difference - np.pi) / 2
+            op = qp.Rot(before, tilt, after, op.wires)
+        operations.append(op)
+    return tape.copy(operations=operations, trainable_params=[])

@@ -12,7 +12,9 @@ from pl_fermijm.targets.target import Target
 #: A qubit or edge with a gate fidelity below this is not working, and is never chosen.
 WORKING = 0.9
 
+#: Paths kept at each length. This many take under a second on a hundred qubits.
 _BEAM = 500
+#: A two-qubit gate comes with about two pulses on each qubit, and a qubit lies on two edges.
 _GATES_A_QUBIT_FOR_EACH_EDGE_GATE = 4
 
 
@@ -42,7 +44,7 @@ def checked_chain(target: Target, chain: Iterable[int]) -> tuple[int, ...]:
     if len(set(qubits)) < len(qubits):
         raise ValueError(f"chain must name each qubit once, got {list(qubits)}. {remedy}")
     if not target.all_to_all:
-        edges = {frozenset(edge[:2]) for edge in target.edges or ()}
+        edges = {frozenset((p, q)) for p, q, _ in target.edges or ()}
         for p, q in pairwise(qubits):
             if frozenset((p, q)) not in edges:
                 raise ValueError(f"{target.name} has no edge between qubits {p} and {q}. {remedy}")

@@ -1,25 +1,35 @@
-"""Reading a Braket device's properties as a Target."""
+"""Reading a Braket device's properties as the fields of a Target."""
 
 import json
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
-from pl_fermijm.targets.target import IONQ_GATES, RIGETTI_GATES, Edge, Qubit, Target
+from pl_fermijm.targets.gate_sets import GATE_SETS, gate_set_among
 
-# The properties state neither the price of a QPU task nor IonQ's limit on gates.
+# Braket's price for a task on any QPU, which the properties do not state.
 _TASK_DOLLARS = 0.30
-_IONQ_MAX_GATES = 2_000
 
 # What Rigetti reports for a part that failed its calibration. It stands for a missing figure too.
 _UNCALIBRATED = 0.5
 
 _PROGRAM = "braket.ir.openqasm.program"
-_NOT_GATES = {"barrier", "delay", "measure", "reset"}
 _HOW = "Pass an AwsDevice, or the text of `device.properties.json()`."
 
 
-def read_properties(device: Any) -> Target:
-    """The Target of an ``AwsDevice`` or of its properties as JSON text."""
+class Qubit(NamedTuple):
+    label: int
+    gate_fidelity: float
+    readout_fidelity: float
+
+
+class Edge(NamedTuple):
+    first: int
+    second: int
+    fidelity: float
+
+
+def read_properties(device: Any) -> dict[str, Any]:
+    """The fields of the Target of an ``AwsDevice`` or of its properties as JSON text."""
     if isinstance(device, str | bytes):
         text, name = device, None
     elif hasattr(getattr(device, "properties", None), "json"):
@@ -27,7 +37,7 @@ def read_properties(device: Any) -> Target:
     else:
         raise TypeError(f"Cannot read device properties from {type(device).__name__}. {_HOW}")
     try:
-        return _target(json.loads(text), name)
+        return _fields(json.loads(text), name)
     except (json.JSONDecodeError, UnicodeDecodeError) as error:
         raise ValueError(f"The device properties are not JSON ({error}). {_HOW}") from error
     except (KeyError, TypeError, AttributeError) as error:
@@ -36,25 +46,22 @@ def read_properties(device: Any) -> Target:
         ) from error
 
 
-def _target(properties: dict[str, Any], name: str | None) -> Target:
+def _fields(properties: dict[str, Any], name: str | None) -> dict[str, Any]:
     provider = properties["braketSchemaHeader"]["name"].split(".")[2]
-    paradigm = properties["paradigm"]
+    paradigm, limits = properties["paradigm"], _limits_and_prices(properties)
     if provider == "simulators":
-        ideal = tuple(Qubit(label, 1.0, 1.0) for label in range(paradigm["qubitCount"]))
-        return Target(name or "simulator", RIGETTI_GATES, ideal, None, **_terms(properties))
-    gates = tuple(sorted({gate.lower() for gate in paradigm["nativeGateSet"]} - _NOT_GATES))
-    calibration = _calibration(properties) if gates in (IONQ_GATES, RIGETTI_GATES) else ((), ())
-    return Target(
-        name or f"{provider} ({paradigm['qubitCount']} qubits)",
-        gates,
-        *calibration,
-        max_gates=_IONQ_MAX_GATES if gates == IONQ_GATES else None,
-        task_dollars=_TASK_DOLLARS,
-        **_terms(properties),
-    )
+        ideal = [Qubit(label, 1.0, 1.0) for label in range(paradigm["qubitCount"])]
+        gates = GATE_SETS["rigetti"].names  # Every simulator has these.
+        return dict(name=name or "simulator", gates=gates, qubits=ideal, edges=None, **limits)
+    name = name or f"{provider} ({paradigm['qubitCount']} qubits)"
+    # Only the gates in use are kept, since a device's list grows between calibrations.
+    gate_set = gate_set_among((gate.lower() for gate in paradigm["nativeGateSet"]), name)
+    qubits, edges = _calibration(properties, gate_set.entangler)
+    limits |= {"max_gates": gate_set.max_gates, "task_dollars": _TASK_DOLLARS}
+    return dict(name=name, gates=gate_set.names, qubits=qubits, edges=edges, **limits)
 
 
-def _terms(properties: dict[str, Any]) -> dict[str, Any]:
+def _limits_and_prices(properties: dict[str, Any]) -> dict[str, Any]:
     service = properties["service"]
     sets = properties["action"].get(_PROGRAM + "_set") or {}
     cost = service.get("deviceCost") or {"unit": None}
@@ -70,15 +77,16 @@ def _terms(properties: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _calibration(properties: dict[str, Any]) -> tuple[tuple[Qubit, ...], tuple[Edge, ...]]:
+def _calibration(properties: dict[str, Any], entangler: str) -> tuple[list[Qubit], list[Edge]]:
     labels, pairs = _graph(properties["paradigm"])
     if means := (properties.get("provider") or {}).get("fidelity"):
         one, two, readout = (means[key]["mean"] for key in ("1Q", "2Q", "spam"))
-        qubits = tuple(Qubit(label, one, readout) for label in labels)
-        return qubits, tuple(Edge(p, q, two) for p, q in pairs)
+        return [Qubit(label, one, readout) for label in labels], [
+            Edge(*pair, two) for pair in pairs
+        ]
     standard = properties["standardized"]
-    qubits = tuple(_qubit(label, standard["oneQubitProperties"]) for label in labels)
-    return qubits, tuple(_edge(p, q, standard["twoQubitProperties"]) for p, q in pairs)
+    qubits = [_qubit(label, standard["oneQubitProperties"]) for label in labels]
+    return qubits, [_edge(p, q, entangler, standard["twoQubitProperties"]) for p, q in pairs]
 
 
 def _graph(paradigm: dict[str, Any]) -> tuple[list[int], list[tuple[int, int]]]:
@@ -97,7 +105,7 @@ def _qubit(label: int, table: dict[str, Any]) -> Qubit:
     return Qubit(label, gate, found.get("READOUT", _UNCALIBRATED))
 
 
-def _edge(first: int, second: int, table: dict[str, Any]) -> Edge:
+def _edge(first: int, second: int, gate: str, table: dict[str, Any]) -> Edge:
     entry = table.get(f"{first}-{second}") or table.get(f"{second}-{first}") or {}
     found = {e["gateName"].lower(): e["fidelity"] for e in entry.get("twoQubitGateFidelity", ())}
-    return Edge(first, second, found.get("cz", found.get("zz", _UNCALIBRATED)))
+    return Edge(first, second, found.get(gate, _UNCALIBRATED))

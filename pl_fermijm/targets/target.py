@@ -1,24 +1,14 @@
 """What a machine offers: gates, qubits, edges, fidelities, limits and prices."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any
 
-#: The gate sets that circuits are compiled for, by Braket's names.
-IONQ_GATES = ("gpi", "gpi2", "zz")
-RIGETTI_GATES = ("cz", "rx", "rz")
-
-
-class Qubit(NamedTuple):
-    label: int
-    gate_fidelity: float
-    readout_fidelity: float
-
-
-class Edge(NamedTuple):
-    first: int
-    second: int
-    fidelity: float
+from pl_fermijm.targets.gate_sets import GATE_SETS, Gate, GateSet, gate_set_among
+from pl_fermijm.targets.properties import Edge, Qubit, read_properties
 
 
 @dataclass(frozen=True)
@@ -29,9 +19,12 @@ class Target:
     that need no account. Fidelities are average gate fidelities.
 
     Attributes:
-        gates: ``("gpi", "gpi2", "zz")`` or ``("cz", "rx", "rz")``.
-        edges: the pairs of qubits with a two-qubit gate, or None for a simulator, which joins
-            every pair without error.
+        name: what messages call the machine.
+        gates: its native gates, by Braket's names. They must include ``("gpi", "gpi2", "zz")`` or
+            ``("cz", "rx", "rz")``.
+        qubits: each qubit's ``label``, ``gate_fidelity`` and ``readout_fidelity``.
+        edges: the ``first`` and ``second`` qubit and the ``fidelity`` of each two-qubit gate, or
+            None for a simulator, which joins every pair without error.
         dated: the day that the figures are from.
         min_shots, max_shots: the shots of a task that holds one circuit.
         max_gates: the gates of one circuit, or None where no limit is known.
@@ -39,6 +32,15 @@ class Target:
         set_circuits: the circuits of a program set, or 0 where the machine takes none.
         set_min_shots, set_max_shots: the shots of a program set, over all its circuits.
         task_dollars, shot_dollars, minute_dollars: prices. Simulators bill by the minute.
+
+    >>> line = Target(
+    ...     "two qubits",
+    ...     gates=("cz", "rx", "rz"),
+    ...     qubits=[(0, 0.999, 0.98), (1, 0.998, 0.97)],
+    ...     edges=[(0, 1, 0.99)],
+    ... )
+    >>> line.qubits[1].readout_fidelity
+    0.97
     """
 
     name: str
@@ -49,7 +51,7 @@ class Target:
     min_shots: int = 1
     max_shots: int = 100_000
     max_gates: int | None = None
-    max_program_bytes: int = 5_000_000
+    max_program_bytes: int = 5_000_000  # Braket's limit for every device
     set_circuits: int = 0
     set_min_shots: int = 0
     set_max_shots: int = 0
@@ -58,23 +60,46 @@ class Target:
     minute_dollars: float = 0.0
 
     def __post_init__(self) -> None:
-        if self.gates not in (IONQ_GATES, RIGETTI_GATES):
-            raise ValueError(
-                f"{self.name} has the native gates {', '.join(self.gates) or 'none'}, but circuits "
-                f"are compiled only for ({', '.join(IONQ_GATES)}) and "
-                f"({', '.join(RIGETTI_GATES)}). Choose a device such as Forte or Cepheus."
-            )
+        gate_set_among(self.gates, self.name)
+        object.__setattr__(self, "qubits", tuple(Qubit(*qubit) for qubit in self.qubits))
+        if self.edges is not None:
+            object.__setattr__(self, "edges", tuple(Edge(*edge) for edge in self.edges))
         labels = {qubit.label for qubit in self.qubits}
         edges = self.edges or ()
         if not labels or not all({edge.first, edge.second} <= labels for edge in edges):
             raise ValueError(f"{self.name} must list its qubits, and every qubit of its edges.")
-        fidelities = [f for qubit in self.qubits for f in qubit[1:]] + [e.fidelity for e in edges]
+        fidelities = [*self._fidelities.values(), *(q.readout_fidelity for q in self.qubits)]
         if not all(0 <= fidelity <= 1 for fidelity in fidelities):
             raise ValueError(f"The fidelities of {self.name} must be fractions from 0 to 1.")
 
     def __hash__(self) -> int:
         # Targets are cache keys, and a calibration is too long to hash at every look-up.
         return hash((self.name, self.dated))
+
+    @cached_property
+    def gate_set(self) -> GateSet:
+        """Those of its gates that circuits are compiled to."""
+        return gate_set_among(self.gates, self.name)
+
+    @cached_property
+    def _fidelities(self) -> dict[frozenset[int], float]:
+        single = {frozenset([qubit.label]): qubit.gate_fidelity for qubit in self.qubits}
+        return single | {frozenset((p, q)): fidelity for p, q, fidelity in self.edges or ()}
+
+    def fidelity(self, *qubits: int) -> float:
+        """That of a gate on one qubit or on two, which is 0 for a pair that has no gate."""
+        return self._fidelities.get(frozenset(qubits), float(self.is_simulator))
+
+    def success_probability(self, gates: Iterable[Gate], readout: Iterable[int]) -> float:
+        """The chance that a shot meets no error in these gates, nor in reading these qubits."""
+        read = set(readout)
+        chance = math.prod(q.readout_fidelity for q in self.qubits if q.label in read)
+        for name, qubits, _ in gates:
+            if name not in self.gate_set.virtual:
+                # In d dimensions an error lowers the average fidelity by only d/(d + 1).
+                size = 2 ** len(qubits)
+                chance *= max(0.0, 1 - (1 - self.fidelity(*qubits)) * (size + 1) / size)
+        return chance
 
     @property
     def is_simulator(self) -> bool:
@@ -87,10 +112,12 @@ class Target:
 
     @classmethod
     def from_braket(cls, device: Any) -> "Target":
-        """Read an ``AwsDevice``, or its properties as JSON text. Nothing is sent to AWS."""
-        from pl_fermijm.targets.properties import read_properties
+        """Today's description of a Braket device. Nothing is sent to AWS.
 
-        return read_properties(device)
+        Args:
+            device: an ``AwsDevice``, or the text of its ``properties.json()``.
+        """
+        return cls(**read_properties(device))
 
 
 def as_target(target: Target | str | None) -> Target:
@@ -117,13 +144,13 @@ _CEPHEUS_LABELS = [label for label in range(108) if label != 8]
 NOMINAL = {
     "ionq-forte": Target(
         name="ionq-forte",
-        gates=IONQ_GATES,
+        gates=GATE_SETS["ionq"].names,
         qubits=tuple(Qubit(label, 0.9999, 0.9955) for label in range(36)),
         edges=tuple(Edge(p, q, 0.9925) for p, q in combinations(range(36), 2)),
         dated="2026-05-03",
         min_shots=100,
         max_shots=5_000,
-        max_gates=2_000,
+        max_gates=GATE_SETS["ionq"].max_gates,
         set_circuits=100,
         set_min_shots=100,
         set_max_shots=100_000,
@@ -132,7 +159,7 @@ NOMINAL = {
     ),
     "rigetti-cepheus": Target(
         name="rigetti-cepheus",
-        gates=RIGETTI_GATES,
+        gates=GATE_SETS["rigetti"].names,
         qubits=tuple(Qubit(label, 0.9984, 0.96) for label in _CEPHEUS_LABELS),
         edges=tuple(Edge(p, q, 0.988) for p, q in _grid(_CEPHEUS_LABELS, 9)),
         dated="2026-05-05",

@@ -35,6 +35,9 @@ def to_native(
         target: a ``Target``, or "ionq-forte" or "rigetti-cepheus".
         chain: the physical qubits to use, in order. By default the best chain is chosen.
 
+    Returns:
+        A QNode or a device for a QNode or a device, and ``(tapes, function)`` for tapes.
+
     >>> tape = qp.tape.QuantumScript([qp.SingleExcitation(0.3, [0, 1])], [qp.probs([0, 1])])
     >>> (native,), finish = to_native(tape, "rigetti-cepheus")
     >>> sorted({op.name for op in native.operations})

@@ -8,7 +8,7 @@ from scipy.stats import unitary_group
 from tests.oracle import pauli
 
 
-def gate_matrix(name, angle):
+def gate_matrix(name, angle=None):
     if name == "cz":
         return np.diag([1, 1, 1, -1])
     if name in ("gpi", "gpi2"):
@@ -20,9 +20,9 @@ def gate_matrix(name, angle):
 def unitary(gates, qubits):
     n = len(qubits)
     total = np.eye(2**n, dtype=complex).reshape([2] * n + [-1])
-    for name, where, angle in gates:
+    for name, where, angles in gates:
         axes, k = [qubits.index(q) for q in where], len(where)
-        matrix = gate_matrix(name, angle).reshape([2] * 2 * k)
+        matrix = gate_matrix(name, *angles).reshape([2] * 2 * k)
         total = np.moveaxis(np.tensordot(matrix, total, (range(k, 2 * k), axes)), range(k), axes)
     return total.reshape(2**n, -1)
 
@@ -43,11 +43,11 @@ def assert_same_up_to_phase(first, second):
 
 def assert_native(gates, target):
     edges = {frozenset(edge[:2]) for edge in target.edges}
-    for name, qubits, angle in gates:
+    for name, qubits, angles in gates:
         assert name in target.gates
         assert len(qubits) == 1 or frozenset(qubits) in edges
-        assert name != "zz" or 0 < angle <= np.pi / 2
-        assert name != "rx" or abs(angle) in (np.pi / 2, np.pi)
+        assert name != "zz" or 0 < angles[0] <= np.pi / 2
+        assert name != "rx" or abs(angles[0]) in (np.pi / 2, np.pi)
 
 
 def two_qubit_gates(gates):

@@ -8,6 +8,7 @@ import pytest
 from braket.devices import LocalSimulator
 
 from pl_fermijm.targets.chain import choose_chain
+from pl_fermijm.targets.gate_sets import Gate
 from pl_fermijm.targets.target import NOMINAL, Edge, Qubit, Target, as_target
 
 RIGETTI = NOMINAL["rigetti-cepheus"]
@@ -116,3 +117,15 @@ def test_the_chain_is_the_best_of_all_paths(seed):
 def test_a_bad_chain_is_refused(chain, message):
     with pytest.raises(ValueError, match=message):
         choose_chain(RIGETTI, 3, chain)
+
+
+def test_a_list_of_gates_may_grow():
+    grown = Target.from_braket(json.dumps(properties(["rx", "rz", "cz", "iswap", "measure_ff"])))
+    assert grown == Target.from_braket(json.dumps(properties()))
+    assert replace(grown, gates=("cz", "iswap", "rx", "rz")).gate_set is grown.gate_set
+
+
+def test_the_chance_of_no_error():
+    target = Target.from_braket(json.dumps(properties()))
+    gates = [Gate("rx", (0,), (np.pi,)), Gate("rz", (0,), (0.3,)), Gate("cz", (2, 0))]
+    assert target.success_probability(gates, [2]) == pytest.approx(0.9985 * 0.975 * 0.95)

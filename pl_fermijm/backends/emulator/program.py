@@ -5,7 +5,6 @@ fidelity, and each readout flips its bit. Depolarising commutes with any gate on
 a run of one-qubit gates is exactly one turn and one survival factor.
 """
 
-import cmath
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -14,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pl_fermijm.compiler import su2
-from pl_fermijm.compiler.emitter import Gate
-from pl_fermijm.compiler.su2 import SU2
+from pl_fermijm.targets import su2
+from pl_fermijm.targets.gate_sets import Gate, GateSet
+from pl_fermijm.targets.su2 import SU2
 from pl_fermijm.targets.target import Target
 
-_ROOT = math.sqrt(0.5)
+#: CZ is ZZ(π/2), and then this turn on both qubits.
 _AFTER_CZ = su2.rz(-math.pi / 2)
 
 
@@ -27,6 +26,7 @@ _AFTER_CZ = su2.rz(-math.pi / 2)
 class Noise:
     """The factors by which a Pauli's mean survives a gate or a readout, by physical qubit."""
 
+    gate_set: GateSet
     single: dict[int, float]
     double: dict[tuple[int, ...], float]
     readout: dict[int, float]
@@ -36,6 +36,7 @@ class Noise:
 def noise_of(target: Target) -> Noise:
     edges = {(p, q): max(0.0, (4 * f - 1) / 3) for p, q, f in target.edges or ()}
     return Noise(
+        target.gate_set,
         {qubit.label: max(0.0, 2 * qubit.gate_fidelity - 1) for qubit in target.qubits},
         edges | {(q, p): survival for (p, q), survival in edges.items()},
         {qubit.label: 2 * qubit.readout_fidelity - 1 for qubit in target.qubits},
@@ -57,14 +58,14 @@ class Blocks(NamedTuple):
     angles: np.ndarray
 
 
-class Owed(NamedTuple):
+class Pending(NamedTuple):
     """Each position's turn, and its survival, since the last block."""
 
     turns: tuple[SU2, ...]
     survivals: tuple[float, ...]
 
     @classmethod
-    def nothing(cls, size: int) -> "Owed":
+    def nothing(cls, size: int) -> "Pending":
         return cls((su2.IDENTITY,) * size, (1.0,) * size)
 
 
@@ -82,39 +83,46 @@ class Ending(NamedTuple):
 
 
 def to_blocks(
-    gates: Iterable[Gate], register: Sequence[int], noise: Noise, owed: Owed
-) -> tuple[Blocks, Owed]:
-    """The blocks of gates on a register of ascending physical qubits, and what is owed after."""
+    gates: Iterable[Gate], register: Sequence[int], noise: Noise, pending: Pending
+) -> tuple[Blocks, Pending]:
+    """The blocks of gates on a register of ascending physical qubits, and what is pending after."""
     position = {qubit: k for k, qubit in enumerate(register)}
-    turns, survivals, rows = list(owed.turns), list(owed.survivals), []
-    for name, qubits, angle in gates:
-        if len(qubits) == 1:
-            k = position[qubits[0]]
-            turns[k] = su2.times(_turn(name, angle), turns[k])
-            survivals[k] *= noise.single[qubits[0]]
+    turns, survivals = list(pending.turns), list(pending.survivals)
+    pairs, before, kept, angles = [], [], [], []
+    for gate in gates:
+        if len(gate.qubits) == 1:
+            k = position[gate.qubits[0]]
+            turns[k] = su2.times(_turn_of(gate, noise.gate_set), turns[k])
+            survivals[k] *= noise.single[gate.qubits[0]]
             continue
-        p, q = position[min(qubits)], position[max(qubits)]
-        errors = (survivals[p], survivals[q], noise.double.get(qubits, 1.0))
-        rows.append(((p, q), (turns[p], turns[q]), errors, math.pi / 2 if angle is None else angle))
-        turns[p] = turns[q] = _AFTER_CZ if name == "cz" else su2.IDENTITY
+        p, q = position[min(gate.qubits)], position[max(gate.qubits)]
+        pairs.append((p, q))
+        before.append((turns[p], turns[q]))
+        kept.append((survivals[p], survivals[q], noise.double.get(gate.qubits, 1.0)))
         survivals[p] = survivals[q] = 1.0
-    layouts = ((np.int64, (2,)), (complex, (2, 2)), (float, (3,)), (float, ()))
-    columns: Iterable[np.ndarray] = (
-        np.array([row[k] for row in rows], kind).reshape(len(rows), *shape)
-        for k, (kind, shape) in enumerate(layouts)
+        if gate.name == "cz":
+            angles.append(math.pi / 2)
+            turns[p] = turns[q] = _AFTER_CZ
+        else:
+            angles.append(gate.angles[0])
+            turns[p] = turns[q] = su2.IDENTITY
+    blocks = Blocks(
+        np.array(pairs, np.int64).reshape(-1, 2),
+        np.array(before, complex).reshape(-1, 2, 2),
+        np.array(kept, float).reshape(-1, 3),
+        np.array(angles, float),
     )
-    return Blocks(*columns), Owed(tuple(turns), tuple(survivals))
+    return blocks, Pending(tuple(turns), tuple(survivals))
 
 
-def to_ending(gates: Iterable[Gate], register: Sequence[int], noise: Noise, owed: Owed) -> Ending:
-    blocks, last = to_blocks(gates, register, noise, owed)
+def to_ending(
+    gates: Iterable[Gate], register: Sequence[int], noise: Noise, pending: Pending
+) -> Ending:
+    blocks, last = to_blocks(gates, register, noise, pending)
     readout = np.array([noise.readout[qubit] for qubit in register])
     return Ending(blocks, np.array(last.turns, complex), readout * last.survivals)
 
 
 @lru_cache(maxsize=16384)
-def _turn(name: str, angle: float) -> SU2:
-    if name in ("rx", "rz"):
-        return su2.rx(angle) if name == "rx" else su2.rz(angle)
-    axis = -1j * cmath.exp(1j * angle)
-    return (0, axis) if name == "gpi" else (_ROOT, _ROOT * axis)
+def _turn_of(gate: Gate, gate_set: GateSet) -> SU2:
+    return gate_set.turn_of(gate)

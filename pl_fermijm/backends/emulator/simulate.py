@@ -9,7 +9,7 @@ from pl_fermijm.backends.emulator import density, trajectories
 from pl_fermijm.backends.emulator.program import (
     Blocks,
     Ending,
-    Owed,
+    Pending,
     noise_of,
     to_blocks,
     to_ending,
@@ -20,6 +20,11 @@ from pl_fermijm.targets.target import Target
 #: A density matrix of 12 qubits takes 134 MB, and so does a state vector of 24.
 MOST_DENSITY_QUBITS = 12
 MOST_QUBITS = 24
+
+#: A gate on a density matrix takes as long as in about this many times 2ⁿ shots, as timed.
+_DENSITY_WORK = 8
+#: The last turns and the readout take as long as about this many blocks.
+_READOUT_WORK = 2
 
 
 def sample(
@@ -71,18 +76,19 @@ def _programs(
             f"The emulator simulates at most {MOST_QUBITS} qubits, and this circuit has "
             f"{len(register)}. `quote` and `to_native` work at any size."
         )
-    preparation, owed = to_blocks(shared, register, noise, Owed.nothing(len(register)))
-    endings = [to_ending(chain(*c.parts[1:]), register, noise, owed) for c in circuits]
+    preparation, pending = to_blocks(shared, register, noise, Pending.nothing(len(register)))
+    endings = [to_ending(chain(*c.parts[1:]), register, noise, pending) for c in circuits]
     return register, preparation, endings
 
 
 def _density_is_quicker(
     size: int, preparation: Blocks, endings: list[Ending], shots: list[int]
 ) -> bool:
-    """A density matrix is about 8·2ⁿ times the work of one shot, but is prepared once."""
-    shared, own = len(preparation.pairs), np.array([len(e.blocks.pairs) + 2 for e in endings])
-    by_trajectories = (shared + own) @ shots / 8
-    return size <= MOST_DENSITY_QUBITS and 2**size * (shared + own.sum()) < by_trajectories
+    """A density matrix is far more work than one shot, but is prepared once for all circuits."""
+    shared = len(preparation.pairs)
+    own = np.array([len(ending.blocks.pairs) + _READOUT_WORK for ending in endings])
+    by_density = _DENSITY_WORK * 2**size * (shared + own.sum())
+    return size <= MOST_DENSITY_QUBITS and by_density < (shared + own) @ shots
 
 
 def _read(bits: np.ndarray, register: list[int], circuit: NativeCircuit) -> np.ndarray:

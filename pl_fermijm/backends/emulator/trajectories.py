@@ -12,8 +12,11 @@ from numba import njit
 
 from pl_fermijm.backends.emulator.program import Blocks, Ending
 
+#: Errors are drawn for this many gates and shots at once, which takes some ten megabytes.
 _ERRORS_AT_A_TIME = 2**20
+#: The states that run side by side then fill one megabyte, and stay in the processor's cache.
 _AMPLITUDES_AT_A_TIME = 2**17
+#: More states side by side do not fill the processor's vector registers any better.
 _MOST_LANES = 32
 
 

@@ -12,8 +12,7 @@ from pl_fermijm.plans.batch import Batch
 from pl_fermijm.targets.target import NOMINAL, Edge, Qubit, Target
 from tests import oracle
 from tests.circuits import dense
-
-FILES = ["ionq_forte_enterprise_1.json", "rigetti_cepheus_1_108q.json"]
+from tests.targets import machines
 
 
 def uneven(name):
@@ -80,15 +79,15 @@ def test_both_methods_sample_the_noisy_distribution(name, most_density_qubits, m
     assert_drawn_from(bits, by_kraus_operators(circuit, target))
 
 
-@pytest.mark.parametrize("file", FILES)
-def test_agrees_with_brakets_local_emulator(shared_data, file):
-    text = (shared_data / "devices" / file).read_text()
+@pytest.mark.parametrize("maker", machines.GATES)
+def test_agrees_with_brakets_local_emulator(maker):
+    text = machines.line_of_three(maker)
     target = Target.from_braket(text)
     operations = [qp.X(0), qp.SingleExcitation(0.8, [0, 1]), qp.IsingXY(0.6, [1, 2])]
     circuit = Compiler(target).sampled(qp.tape.QuantumScript(operations, [qp.probs([0, 1, 2])]))
     box = Circuit()
-    for name, qubits, angle in circuit.gates:
-        getattr(box, name)(*qubits, *([] if angle is None else [angle]))
+    for name, qubits, angles in circuit.gates:
+        getattr(box, name)(*qubits, *angles)
     program = Circuit().add_verbatim_box(box).measure(circuit.readout)
     np.random.seed(3)  # noqa: NPY002 - the only way to seed Braket's simulator
     result = LocalEmulator.from_json(text).run(program, shots=40_000).result()

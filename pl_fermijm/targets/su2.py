@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
-from pl_fermijm.majorana.matchgates import TOLERANCE
-
 SU2 = tuple[complex, complex]
+
+#: Angles below this are the rounding error of a few thousand products, and cost no gate.
+TOLERANCE = 1e-11
 
 _ROOT = math.sqrt(0.5)
 IDENTITY: SU2 = (1, 0)
@@ -30,6 +31,11 @@ def ry(angle: float) -> SU2:
 
 def rz(angle: float) -> SU2:
     return cmath.exp(-0.5j * angle), 0
+
+
+def phased_rx(tilt: float, phase: float) -> SU2:
+    """The rotation by ``tilt`` about the axis cos(phase)·X + sin(phase)·Y."""
+    return math.cos(tilt / 2), -1j * cmath.exp(1j * phase) * math.sin(tilt / 2)
 
 
 def times(later: SU2, earlier: SU2) -> SU2:
@@ -53,11 +59,15 @@ def from_matrix(matrix: np.ndarray) -> SU2:
     return a / scale, b / scale
 
 
+def euler_angles(gate: SU2) -> tuple[float, float, float]:
+    """For the gate as RZ(α), then RX(β), then RZ(γ): the angles β, γ + α and γ − α."""
+    a, b = gate
+    return 2 * math.atan2(abs(b), abs(a)), -2 * cmath.phase(a), 2 * cmath.phase(1j * b)
+
+
 def pulses(gate: SU2) -> tuple[list[tuple[float, float]], float]:
     """At most two (z, x), each RZ(z) then RX(x) with x in {±π/2, π}, and the RZ that remains."""
-    a, b = gate
-    tilt = 2 * math.atan2(abs(b), abs(a))
-    total, difference = -2 * cmath.phase(a), 2 * cmath.phase(1j * b)
+    tilt, total, difference = euler_angles(gate)
     if tilt < TOLERANCE:
         return [], total
     if tilt > math.pi - TOLERANCE:
