@@ -13,8 +13,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pl_fermijm.majorana.subsets import subsets, to_masks
-from pl_fermijm.plans.ensembles.randomized import randomized_ensemble
-from pl_fermijm.plans.ensembles.turan import turan_ensemble
+from pl_fermijm.plans.ensembles.randomized import RandomizedEnsemble
+from pl_fermijm.plans.ensembles.turan import TuranEnsemble
 from pl_fermijm.plans.ensembles.turan_matrices import block_sizes
 from pl_fermijm.theory import QubitMapping, incompatibility_robustness
 
@@ -37,11 +37,11 @@ IMAGE = Path(__file__).resolve().parents[1] / "docs" / "images" / "scaling.png"
 def measure(n, degree):
     """One value for each curve of STYLES."""
     monomials = to_masks(subsets(2 * n, degree), 2 * n)
-    turan = turan_ensemble(n, degree)
+    turan = TuranEnsemble.seeing(n, degree)
     by_turan = turan.sharpness(monomials)
     return {
         "upper bound": incompatibility_robustness(n, degree).upper,
-        "randomized": randomized_ensemble(n, degree).sharpness(monomials).min(),
+        "randomized": RandomizedEnsemble.seeing(n, degree).sharpness(monomials).min(),
         "turan": by_turan.min(),
         "turan, median": np.median(by_turan),
         # The paper's proof: one rotation of N has a product of entries of at least 1/(2√size).

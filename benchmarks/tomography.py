@@ -16,7 +16,7 @@ from pl_fermijm.estimation.provenance import Provenance
 from pl_fermijm.majorana.dense import expectations
 from pl_fermijm.majorana.jordan_wigner import to_paulis
 from pl_fermijm.majorana.terms import even_monomials
-from pl_fermijm.plans.ensembles.randomized import randomized_ensemble
+from pl_fermijm.plans.ensembles.randomized import RandomizedEnsemble
 from pl_fermijm.plans.sample import Sample
 from tests.cases import prepared
 from tests.molecules import molecule
@@ -71,7 +71,7 @@ def row(name, label, wrong, unitaries, circuits):
 
 def mixed_state_record(n, shots):
     """Uniform bits are the maximally mixed state's. The work does not depend on their values."""
-    rng, ensemble = np.random.default_rng(0), randomized_ensemble(n, 4)
+    rng, ensemble = np.random.default_rng(0), RandomizedEnsemble.seeing(n, 4)
     draws = ensemble.draw(np.ones(shots, int), rng)
     sample = Sample(draws, rng.integers(0, 2, (shots, n), np.uint8))
     return fjm.Record(tuple(range(n)), 4, ensemble, sample, Provenance("mixed", (), ()))

@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pennylane as qp
 import pytest
 
 import pl_fermijm as fjm
@@ -33,8 +35,10 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("module", DOCTESTS)
-def test_docstring_examples(module):
-    failed, attempted = doctest.testmod(importlib.import_module(module))
+def test_docstring_examples(module, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"fjm": fjm, "np": np, "qp": qp}
+    failed, attempted = doctest.testmod(importlib.import_module(module), extraglobs=names)
     assert attempted and not failed
 
 

@@ -12,7 +12,8 @@ from pennylane.ops import MidMeasure
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 from pennylane_lightning.lightning_qubit import LightningQubit
-from pennylane_lightning.lightning_qubit.lightning_qubit import no_mcms_stopping_condition
+
+from pl_fermijm.interop.pennylane_private import lightning_supports
 
 #: The most wires in one preparation. Its state vector then takes 16 GiB.
 MAX_WIRES = 30
@@ -50,7 +51,7 @@ def _supported(tape: QuantumScript) -> QuantumScript:
     gates = tape.operations
     if gates and isinstance(gates[0], qp.BasisState | qp.StatePrep):
         gates = gates[1:]
-    if all(map(no_mcms_stopping_condition, gates)):
+    if all(map(lightning_supports, gates)):
         return tape
     _refuse_mixing(gates)
     return LightningQubit(seed=0).preprocess_transforms(_DEFERRED)([tape])[0][0]

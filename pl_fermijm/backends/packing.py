@@ -12,7 +12,7 @@ from math import ceil, gcd
 
 import numpy as np
 
-from pl_fermijm.execution.backend import Demand
+from pl_fermijm.execution.experiment import Demand
 from pl_fermijm.plans.batch import ShotUnit
 from pl_fermijm.targets.target import Target
 
@@ -85,11 +85,11 @@ def choose_unit(demands: Sequence[Demand], limits: TaskLimits) -> ShotUnit:
     finest = ShotUnit(limits.set_min_each, limits.set_min_each)
     demands = [demand for demand in demands if demand.least_circuits]
     budget = sum(demand.shots for demand in demands)
-    if finest.unit < limits.min_shots and 0 < budget < limits.min_shots:
+    if finest.step < limits.min_shots and 0 < budget < limits.min_shots:
         least = max(limits.min_shots, *(demand.least_circuits for demand in demands))
         raise ValueError(f"The least budget on this device is {least} shots. Raise the shots.")
     coarsest = min((demand.shots // demand.least_circuits for demand in demands), default=0)
-    units = np.arange(finest.unit, min(coarsest, limits.max_shots, limits.set_max_shots) + 1)
+    units = np.arange(finest.step, min(coarsest, limits.max_shots, limits.set_max_shots) + 1)
     if not len(units):
         return finest
     slots, variance = _slots_and_variance(demands, units)

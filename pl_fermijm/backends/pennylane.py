@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pennylane as qp
-from pennylane.devices import DefaultMixed, DefaultQubit, Device
+from pennylane.devices import DefaultMixed, DefaultQubit, Device, MCMConfig
 from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Channel, Operator
 from pennylane.ops import MidMeasure
@@ -14,7 +14,9 @@ from pennylane_lightning.lightning_qubit import LightningQubit
 
 from pl_fermijm.backends.lightning import prepare
 from pl_fermijm.circuits.measurement import batch_circuits
-from pl_fermijm.execution.backend import Backend, Job
+from pl_fermijm.execution.backend import Backend, Output
+from pl_fermijm.execution.call import Call
+from pl_fermijm.execution.experiment import Job
 from pl_fermijm.plans.batch import Batch
 
 #: A batch that goes to a simulator holds states with about this many amplitudes in all.
@@ -32,32 +34,30 @@ class PennyLaneBackend(Backend):
         # Braket's plugin fails on sample(wires=...), and one Z a wire works everywhere.
         self._by_wire = not isinstance(device, DefaultQubit | DefaultMixed | LightningQubit)
 
-    def run(
-        self, jobs: Sequence[Job], tapes: Sequence[QuantumScript]
-    ) -> tuple[list[list[np.ndarray]], list[Any]]:
+    def run(self, call: Call, jobs: Sequence[Job]) -> Output:
         results: list[Any] = []
-        waiting, amplitudes = list(tapes), 0
+        waiting, amplitudes = list(call.plain), 0
         for job in jobs:
             operations = self._preparation(job)
             waiting += self._tapes(job, operations)
             amplitudes += 0 if operations is job.operations else len(operations[0].data[0])
             if amplitudes >= _AMPLITUDES_AT_ONCE:
-                results += self._execute(waiting)
+                results += self._execute(waiting, call.mcm_config)
                 waiting, amplitudes = [], 0
-        results += self._execute(waiting)
-        samples = iter(results[len(tapes) :])
+        results += self._execute(waiting, call.mcm_config)
+        samples = iter(results[len(call.plain) :])
         bits = [[self._bits(b, samples, len(job.wires)) for b in job.batches] for job in jobs]
-        return bits, results[: len(tapes)]
+        return bits, results[: len(call.plain)]
 
-    def _execute(self, tapes: list[QuantumScript]) -> list[Any]:
-        mode = self.mid_circuit.postselect_mode
+    def _execute(self, tapes: list[QuantumScript], config: MCMConfig) -> list[Any]:
+        mode = config.postselect_mode
         return list(
             qp.execute(
                 tapes,
                 self.device,
                 interface=None,
                 cache=False,
-                mcm_method=self.mid_circuit.mcm_method,
+                mcm_method=config.mcm_method,
                 postselect_mode=None if mode == "pad-invalid-samples" else mode,
             )
         )

@@ -1,6 +1,5 @@
 """A plan's settings as PennyLane operators."""
 
-import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any
@@ -12,29 +11,23 @@ from pennylane.operation import Operator
 from pl_fermijm.majorana.jordan_wigner import frame_to_pauli
 from pl_fermijm.majorana.matchgates import Matchgate
 from pl_fermijm.majorana.network import Network, measurement_network
+from pl_fermijm.plans.basis import Basis, Local
 from pl_fermijm.plans.batch import Batch
 
 #: The operators that follow the state preparation, and the wire on which each mode is read.
 Circuit = tuple[tuple[Operator, ...], tuple[Any, ...]]
 
-#: RZ and then RY of these angles turn (X + Y + Z)/√3 into Z.
-THREE_AXIS_ANGLES = (-math.pi / 4, -math.acos(1 / math.sqrt(3)))
-
-
-def measurement_circuit(rotation: np.ndarray | None, wires: Iterable[Any]) -> Circuit:
-    """The operators of a measurement after ``rotation``, and the wire that holds each mode's bit.
-
-    ``wires`` are in Jordan-Wigner order. A rotation of None is the three-axis qubit measurement.
-    The operators are shared between calls, and are never queued.
-    """
-    return batch_circuits(Batch(rotation, np.ones(1, int)), wires)[0]
-
 
 def batch_circuits(batch: Batch, wires: Iterable[Any]) -> list[Circuit]:
-    """Each circuit of a batch: frame, rotation, flips. The caller undoes the flips in the bits."""
+    """Each circuit of a batch: frame, basis change, flips.
+
+    The caller undoes the flips in the bits. Operators are shared between calls, and never queued.
+    """
     wires = tuple(wires)
-    network = network_of(batch.rotation, len(wires))
-    middle = _three_axis(wires) if batch.rotation is None else _matchgates(network, wires)
+    network = network_of(batch.basis, len(wires))
+    middle = _matchgates(network, wires)
+    if isinstance(batch.basis, Local):
+        middle = _turns(batch.basis, wires)
     readout = tuple(wires[place] for place in network.readout)
     before, after = _paulis(wires), _paulis(readout)
     return [
@@ -43,16 +36,13 @@ def batch_circuits(batch: Batch, wires: Iterable[Any]) -> list[Circuit]:
     ]
 
 
-def network_of(rotation: np.ndarray | None, n_wires: int) -> Network:
-    """The rotation's network. That of the three-axis measurement has no gate."""
-    if rotation is None:
+def network_of(basis: Basis, n_wires: int) -> Network:
+    """The basis change's matchgates. A local one has none."""
+    if basis.n_modes != n_wires:
+        raise ValueError(f"A basis of {basis.n_modes} modes needs as many wires, got {n_wires}.")
+    if isinstance(basis, Local):
         return Network((), tuple(range(n_wires)), (False,) * n_wires)
-    if len(rotation) != 2 * n_wires:
-        raise ValueError(
-            f"A rotation of {len(rotation)} Majoranas needs one wire for each two of them, "
-            f"got {n_wires} wires."
-        )
-    return measurement_network(rotation)
+    return measurement_network(basis.rotation)
 
 
 def pauli_layers(batch: Batch, network: Network) -> tuple[np.ndarray, np.ndarray]:
@@ -79,9 +69,13 @@ def _paulis(wires: tuple[Any, ...]) -> list[tuple[Operator, ...]]:
 
 
 @qp.QueuingManager.stop_recording()
-def _three_axis(wires: tuple[Any, ...]) -> tuple[Operator, ...]:
-    z, y = THREE_AXIS_ANGLES
-    return tuple(op for wire in wires for op in (qp.RZ(z, [wire]), qp.RY(y, [wire])))
+def _turns(basis: Local, wires: tuple[Any, ...]) -> tuple[Operator, ...]:
+    return tuple(
+        kind(angle, [wire])
+        for wire, angles in zip(wires, basis.angles.tolist(), strict=True)
+        for kind, angle in zip((qp.RZ, qp.RY), angles, strict=True)
+        if angle
+    )
 
 
 @lru_cache(maxsize=256)

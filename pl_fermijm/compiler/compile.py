@@ -9,7 +9,7 @@ import numpy as np
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from pl_fermijm.circuits.measurement import THREE_AXIS_ANGLES, network_of, pauli_layers
+from pl_fermijm.circuits.measurement import network_of, pauli_layers
 from pl_fermijm.compiler.emitter import Emitter, NativeCircuit, exactly, up_to_z
 from pl_fermijm.compiler.fusion import fused
 from pl_fermijm.compiler.lowering import lowered, matchgate_steps
@@ -17,6 +17,7 @@ from pl_fermijm.compiler.routing import homeward, routed
 from pl_fermijm.compiler.steps import Machine, Step, Turn
 from pl_fermijm.compiler.z_basis import from_bits, in_z_basis, measured_wires, wires_along_chain
 from pl_fermijm.majorana.network import Network
+from pl_fermijm.plans.basis import Local
 from pl_fermijm.plans.batch import Batch
 from pl_fermijm.targets import su2
 from pl_fermijm.targets.chain import checked_chain, choose_chain
@@ -25,7 +26,6 @@ from pl_fermijm.targets.su2 import SU2
 from pl_fermijm.targets.target import Target, as_target
 
 _PAULIS = (su2.IDENTITY, su2.X, su2.Z, su2.Y)
-_THREE_AXIS = su2.times(su2.ry(THREE_AXIS_ANGLES[1]), su2.rz(THREE_AXIS_ANGLES[0]))
 
 
 class Section(NamedTuple):
@@ -89,7 +89,7 @@ class Compiler:
         moved, prepared = placed.places[:n] != list(range(n)), cache(placed.section)
         result = []
         for batch in batches:
-            network = network_of(batch.rotation, n)
+            network = network_of(batch.basis, n)
             # Matchgates need their modes in a row again. A plain readout takes them as they lie.
             section = prepared(n if moved and network.gates else 0)
             result.append(self._measured(section, batch, network))
@@ -146,7 +146,8 @@ class Compiler:
     def _measured(self, prepared: Section, batch: Batch, network: Network) -> list[NativeCircuit]:
         n = len(network.readout)
         machine = Machine(self.target.gate_set, relabels=self.target.all_to_all)
-        body = _body(network, batch.rotation is None, machine, prepared.qubits[:n])
+        turns = tuple(map(tuple, batch.basis.angles)) if isinstance(batch.basis, Local) else ()
+        body = _body(network, turns, machine, prepared.qubits[:n])
         readout = tuple(body.qubits[wire] for wire in network.readout)
         before, after = (layer.tolist() for layer in pauli_layers(batch, network))
         flips = np.zeros((len(before), n), bool) if batch.flips is None else batch.flips
@@ -195,10 +196,15 @@ class Compiler:
 
 
 @lru_cache(maxsize=512)
-def _body(network: Network, three_axis: bool, machine: Machine, qubits: tuple[int, ...]) -> Section:
+def _body(
+    network: Network,
+    turns: tuple[tuple[float, ...], ...],
+    machine: Machine,
+    qubits: tuple[int, ...],
+) -> Section:
     steps = fused(matchgate_steps(network.gates), machine)
-    if three_axis:
-        steps = [Turn(wire, _THREE_AXIS) for wire in range(len(qubits))]
+    if turns:
+        steps = [Turn(wire, su2.times(su2.ry(y), su2.rz(z))) for wire, (z, y) in enumerate(turns)]
     return _section_of(Emitter(machine, qubits, headless=True).play(steps), range(len(qubits)))
 
 

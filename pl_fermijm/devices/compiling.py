@@ -19,7 +19,10 @@ from pennylane.tape import QuantumScript
 from pl_fermijm.compiler.compile import Compiler
 from pl_fermijm.compiler.tapes import native_tapes, operator_classes, to_operators
 from pl_fermijm.compiler.z_basis import Combine, wires_along_chain
-from pl_fermijm.execution.backend import Backend, Job
+from pl_fermijm.execution.backend import Backend, Output
+from pl_fermijm.execution.call import Call
+from pl_fermijm.execution.experiment import Job
+from pl_fermijm.interop.pennylane_private import inherit_shots
 from pl_fermijm.targets import su2
 from pl_fermijm.targets.chain import choose_chain
 
@@ -30,7 +33,8 @@ class NativeDevice(Device):
     def __init__(self, device: Device, compiler: Compiler) -> None:
         self.device, tracker = device, device.tracker
         super().__init__(wires=device.wires)
-        self._shots, self.tracker = device.shots, tracker
+        inherit_shots(self, device)
+        self.tracker = tracker
         self._is_qpu = _is_on_braket(device)
         self.compiler = _on_first_qubits(compiler, len(self.wires)) if self._is_qpu else compiler
 
@@ -104,13 +108,12 @@ class NativeBackend(Backend):
 
     tracks_itself = True
     device: NativeDevice
+    compiler: Compiler
 
     def __init__(self, device: NativeDevice) -> None:
         self.device, self.compiler = device, device.compiler
 
-    def run(
-        self, jobs: Sequence[Job], tapes: Sequence[QuantumScript]
-    ) -> tuple[list[list[np.ndarray]], list[Any]]:
+    def run(self, call: Call, jobs: Sequence[Job]) -> Output:
         signs = iter(self.device.execute([tape for job in jobs for tape in self._tapes(job)]))
         bits = [
             [
@@ -120,7 +123,7 @@ class NativeBackend(Backend):
             ]
             for job in jobs
         ]
-        results = qp.execute(list(tapes), self.device, interface=None, cache=False)
+        results = qp.execute(list(call.plain), self.device, interface=None, cache=False)
         return [[part.astype(np.uint8) for part in own] for own in bits], list(results)
 
     @qp.QueuingManager.stop_recording()

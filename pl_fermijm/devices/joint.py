@@ -5,38 +5,55 @@ gradient method sees plain expectation values, and frames are fresh under jit to
 """
 
 import copy
-from collections.abc import Callable, Sequence
-from typing import Any, Self
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self, Unpack
 
 import numpy as np
 import pennylane as qp
-from pennylane.devices import ExecutionConfig, Tracker
+from pennylane.devices import ExecutionConfig, MCMConfig, Tracker
 from pennylane.tape import QuantumScript
 
 from pl_fermijm.devices.derivatives import DifferentiableDevice
-from pl_fermijm.devices.request import PlainRequest, Request
+from pl_fermijm.devices.request import PlainRequest, Request, is_left_to_pennylane, requests_for
 from pl_fermijm.estimation.estimate import Estimate
 from pl_fermijm.execution.backend import Backend
-from pl_fermijm.execution.call import Outcome, perform, track
-from pl_fermijm.execution.experiment import Experiment
-from pl_fermijm.interop.observables import Order, Reading, has_joint, read
-from pl_fermijm.interop.one_basis import is_one_basis
-from pl_fermijm.mitigation.basis_twin import MitigatedExperiment, planning_options
+from pl_fermijm.execution.call import Answer, Call
+from pl_fermijm.execution.experiment import Experiment, Run
+from pl_fermijm.execution.weighted_sum import WeightedSum
+from pl_fermijm.interop.observables import Order, has_joint
+from pl_fermijm.mitigation.method import Values
+from pl_fermijm.mitigation.methods import METHODS, method_for
 from pl_fermijm.planning.cache import PlanCache
-from pl_fermijm.planning.options import Options
+from pl_fermijm.planning.options import OptionKeywords, Options
+from pl_fermijm.plans.plan import Plan
 
 
 class JointDevice(DifferentiableDevice):
     """Turns the expvals of each tape into one plan's circuits, and leaves the rest as they are."""
 
-    def __init__(self, backend: Backend, wires: Any = None, shots: Any = None, **options: Any):
+    def __init__(
+        self,
+        backend: Backend,
+        wires: Any = None,
+        shots: Any = None,
+        **options: Unpack[OptionKeywords],
+    ):
         self.backend = backend
         tracker = self.tracker
         super().__init__(wires=wires, shots=shots)
         self.tracker = tracker
-        self.options = Options().updated(**options)
-        self.planner = PlanCache(planning_options(self.options), backend.designs)
+        self._configure(Options().updated(**options))
         self._rng = self.options.generator()
+
+    def _configure(self, options: Options) -> None:
+        self.options = options
+        self.mitigation = method_for(options.mitigate)(options.max_circuits, self.backend.compiler)
+        if options.plan is None:
+            options = replace(options, max_circuits=self.mitigation.planning_limit())
+        self.plans = PlanCache(options, self.backend.designs)
 
     @property
     def exact_device(self) -> qp.devices.Device | None:
@@ -52,33 +69,32 @@ class JointDevice(DifferentiableDevice):
 
     @property
     def wire_order(self) -> Order:
-        """The Jordan-Wigner order, or None for 0, 1, 2, …"""
+        """The wires in the order of the modes, or None for 0, 1, 2, …"""
         return self.options.order(None if self.wires is None else tuple(self.wires))
 
     def measures_jointly(self, tape: QuantumScript) -> bool:
-        """Without a word to the contrary, a few short words that share a basis are read in it."""
-        options = self.options
-        free = (options.scheme, options.plan, options.wire_order) == ("auto", None, None)
-        direct = free and not options.mitigate and is_one_basis(tape.measurements)
-        return has_joint(tape) and not direct
+        return has_joint(tape) and not is_left_to_pennylane(tape, self.options, self.wire_order)
 
-    def with_options(self, **options: Any) -> Self:
+    def with_options(self, **options: Unpack[OptionKeywords]) -> Self:
         """A device on the same backend. Without a new seed, it goes on with the same sequence."""
         if not options:
             return self
         device = copy.copy(self)
-        device.options = self.options.updated(**options)
-        device.planner = PlanCache(planning_options(device.options), self.backend.designs)
+        device._configure(self.options.updated(**options))
         if "seed" in options:
             device._rng = device.options.generator()
         return device
 
-    def with_backend(self, backend: Backend) -> Self:
-        """A device whose next call is this one's next call, and which disturbs nothing here."""
+    def reseeded(self, seed: int) -> Self:
+        """This device, with its plans and calibrations, on another sequence of calls."""
         device = copy.copy(self)
-        device.backend, device._rng = backend, copy.deepcopy(self._rng)
-        device.planner = self.planner.frozen()
+        device._rng = np.random.default_rng(seed)
         return device
+
+    def continue_from(self, device: "JointDevice") -> None:
+        """Make this device's next call that of another, without disturbing the other."""
+        self._configure(device.options)
+        self._rng, self.plans = copy.deepcopy(device._rng), device.plans.frozen()
 
     def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
         if isinstance(circuits, QuantumScript):
@@ -90,67 +106,101 @@ class JointDevice(DifferentiableDevice):
                     'Execute them apart, or pass diff_method="parameter-shift".'
                 )
             return self.exact_device.execute(circuits, execution_config)
-        self.backend.mid_circuit = (execution_config or ExecutionConfig()).mcm_config
-        return self.results(circuits)
+        return self.results(circuits, (execution_config or ExecutionConfig()).mcm_config)
 
-    def results(self, tapes: Sequence[QuantumScript], errors: bool = False) -> tuple[Any, ...]:
-        """Each tape's result. With ``errors``, a joint expval's is an Estimate."""
-        requests = self._requests(tapes, has_joint if errors else self.measures_jointly)
+    def results(
+        self,
+        tapes: Sequence[QuantumScript],
+        mcm_config: MCMConfig | None = None,
+        errors: bool = False,
+    ) -> tuple[Any, ...]:
+        """Each tape's result, from one call. With ``errors``, an expval's is an Estimate.
+
+        Every number that the package returns for a QNode comes from here.
+        """
+        requests, call, experiments = self.prepare(tapes, mcm_config, errors)
+        answer = self.perform(call, experiments)
+        values = self._combine(answer, errors)
+        joint = iter(map(_estimates, values, answer.runs) if errors else (v.means for v in values))
+        plain = iter(answer.results)
+        results = tuple(
+            request.result(
+                [next(joint) for _ in request.budgets], [next(plain) for _ in request.tapes]
+            )
+            for request in requests
+        )
+        if self.options.adaptive:
+            for experiment, run, bits in zip(experiments, answer.runs, answer.bits, strict=True):
+                if bits:
+                    self.plans.observe(experiment.plan, run.schedules[0].collect(bits[0]))
+            self.plans.advance()
+        return results
+
+    def estimate_sums(
+        self, sums: Sequence[WeightedSum], mcm_config: MCMConfig | None = None
+    ) -> list[tuple[Estimate, list[Estimate]]]:
+        """Each sum's estimate and those of its terms, from one call. A tape returns one expval."""
+        tapes = [tape for each in sums for tape in each.budgeted()]
+        estimates = iter(self.results(tapes, mcm_config, errors=True))
+        terms = [[next(estimates) for _ in each.tapes] for each in sums]
+        return [(each.combine(own), own) for each, own in zip(sums, terms, strict=True)]
+
+    def least_shots(self, tape: QuantumScript) -> int:
+        """The smallest budget for a tape that returns one expval. Nothing is run."""
+        (request,) = requests_for([tape], self.plans, self.options, self.wire_order, True)
+        if not isinstance(request, Request) or request.plan is None:
+            return self.backend.least_shots(1)
+        demand = self.mitigation.demand(self.experiment(tape, request.plan, 1))
+        return self.backend.least_shots(demand.least_circuits)
+
+    def prepare(
+        self, tapes: Sequence[QuantumScript], mcm_config: MCMConfig | None, errors: bool = False
+    ) -> tuple[list[Request | PlainRequest], Call, list[Experiment]]:
+        """Plan for each tape, and describe the call that measures them all."""
+        requests = requests_for(tapes, self.plans, self.options, self.wire_order, errors)
         experiments = [
-            self._experiment(tape, request, shots)
+            self.experiment(tape, request.plan, shots)
             for tape, request in zip(tapes, requests, strict=True)
-            if isinstance(request, Request)
+            if isinstance(request, Request) and request.plan is not None
             for shots in request.budgets
         ]
         plain = [tape for request in requests for tape in request.tapes]
-        outcomes, others = self.perform(tapes, experiments, plain)
-        evaluate = _estimates if errors else lambda e, outcome: e.values(outcome.bits)
-        joint, rest = map(evaluate, experiments, outcomes), iter(others)
-        results = tuple(
-            r.result([next(joint) for _ in r.budgets], [next(rest) for _ in r.tapes])
-            for r in requests
-        )
-        for experiment, outcome in zip(experiments, outcomes, strict=True):
-            if outcome.bits:
-                self.planner.observe(experiment.plan, experiment.setting_bits(outcome.bits))
-        self.planner.advance()
-        return results
+        return requests, self.new_call(tapes, plain, mcm_config), experiments
 
-    def perform(
+    def experiment(self, tape: QuantumScript, plan: Plan, shots: int) -> Experiment:
+        self.check_wires(plan.wires)
+        return Experiment(tuple(tape.operations), plan, shots, self.backend.frames(len(plan.wires)))
+
+    def new_call(
         self,
         sources: Sequence[QuantumScript],
-        experiments: Sequence[Experiment],
         plain: Sequence[QuantumScript],
+        mcm_config: MCMConfig | None,
         purpose: str = "",
-    ) -> tuple[list[Outcome], list[Any]]:
-        """Run one call, which the backend knows by its source tapes, options and purpose."""
-        settings = self.options.outline + bytes([bool(self.options.mitigate)]) + purpose.encode()
-        with self.backend.call(sources, settings, int(self._rng.integers(2**63))) as seed:
-            outcomes, results = perform(self.backend, experiments, plain, seed)
+    ) -> Call:
+        """The next call of the sequence that the ``seed`` option fixes."""
+        seed, config = int(self._rng.integers(2**63)), mcm_config or MCMConfig()
+        return Call(tuple(sources), tuple(plain), self.options, seed, config, purpose)
+
+    def draw(self, experiments: Sequence[Experiment], seed: int) -> list[Run]:
+        """Fix the frames and the shots of all the experiments of a call."""
+        demands = [self.mitigation.demand(experiment) for experiment in experiments]
+        unit = self.backend.shot_unit([demand for demand in demands if demand.least_circuits])
+        return self.mitigation.expand(experiments, unit, np.random.default_rng(seed))
+
+    def perform(self, call: Call, experiments: Sequence[Experiment]) -> Answer:
+        answer = self.backend.perform(call, partial(self.draw, experiments))
         if not self.backend.tracks_itself:
-            track(self.tracker, outcomes, plain)
-        return outcomes, results
+            _track(self.tracker, answer.runs, call.plain)
+        _warn_of_unspent(experiments, answer.runs)
+        return answer
 
-    def _requests(
-        self, tapes: Sequence[QuantumScript], joint: Callable[[QuantumScript], bool]
-    ) -> list[Request | PlainRequest]:
-        readings: dict[int, Reading] = {}
-
-        def read_once(observable: Any) -> Reading:
-            if id(observable) not in readings:
-                readings[id(observable)] = read(observable, self.wire_order)
-            return readings[id(observable)]
-
-        return [Request(t, self.planner, read_once) if joint(t) else PlainRequest(t) for t in tapes]
-
-    def _experiment(self, tape: QuantumScript, request: Request, shots: int) -> Experiment:
-        plan = request.plan
-        self.check_wires(plan.wires)
-        run = (tuple(tape.operations), plan, shots, self.backend.frames(len(plan.wires)))
-        if not self.options.mitigate:
-            return Experiment(*run)
-        compiled = hasattr(self.backend, "compiler")
-        return MitigatedExperiment(*run, self.options.max_circuits, compiled)
+    def _combine(self, answer: Answer, errors: bool) -> list[Values]:
+        """Runs from a journal are combined by the method that made them."""
+        method = self.mitigation
+        if answer.runs and answer.runs[0].method != method.name:
+            method = METHODS[answer.runs[0].method]()
+        return method.combine(answer.runs, answer.bits, errors)
 
     def check_wires(self, wires: Sequence[Any]) -> None:
         if self.wires is not None and (missing := [w for w in wires if w not in self.wires]):
@@ -160,9 +210,28 @@ class JointDevice(DifferentiableDevice):
             )
 
 
-def _estimates(experiment: Experiment, outcome: Outcome) -> list[Estimate]:
-    values, variances = experiment.values_and_variances(outcome.bits)
-    return [
-        Estimate(float(value), float(error), outcome.shots, outcome.circuits)
-        for value, error in zip(values, np.sqrt(variances), strict=True)
-    ]
+def _estimates(values: Values, run: Run) -> list[Estimate]:
+    errors, shots, circuits = np.sqrt(np.asarray(values.variances)), run.shots, run.circuits
+    pairs = zip(values.means.tolist(), errors.tolist(), strict=True)
+    return [Estimate(value, error, shots, circuits) for value, error in pairs]
+
+
+def _warn_of_unspent(experiments: Sequence[Experiment], runs: Sequence[Run]) -> None:
+    budget = sum(experiment.shots for experiment in experiments if experiment.plan.settings)
+    if (unspent := budget - sum(run.shots for run in runs)) > 0:
+        warnings.warn(
+            f"{unspent:,} of the {budget:,} shots are left unspent, because the device gives its "
+            "circuits shots in units of one size.",
+            stacklevel=2,
+        )
+
+
+def _track(tracker: Tracker, runs: Sequence[Run], tapes: Sequence[QuantumScript]) -> None:
+    if not tracker.active:
+        return
+    tracker.update(batches=1)
+    tracker.record()
+    costs = [(run.circuits, run.shots) for run in runs if run.circuits]
+    for circuits, shots in costs + [(1, tape.shots.total_shots) for tape in tapes]:
+        tracker.update(simulations=1, executions=circuits, **({"shots": shots} if shots else {}))
+        tracker.record()

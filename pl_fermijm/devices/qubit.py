@@ -1,6 +1,6 @@
 """The device fermijm.qubit."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import pennylane as qp
 from pennylane.devices import ExecutionConfig
@@ -9,6 +9,7 @@ from pennylane.measurements import MeasurementProcess, MeasurementTransform
 
 from pl_fermijm.backends.sampler.backend import SamplerBackend
 from pl_fermijm.devices.joint import JointDevice
+from pl_fermijm.planning.options import OptionKeywords
 
 
 class QubitDevice(JointDevice):
@@ -22,7 +23,7 @@ class QubitDevice(JointDevice):
         **options: those of ``joint_measurement``. ``seed`` fixes the frames and the shots.
     """
 
-    def __init__(self, wires: Any = None, **options: Any) -> None:
+    def __init__(self, wires: Any = None, **options: Unpack[OptionKeywords]) -> None:
         super().__init__(SamplerBackend(wires), wires=wires, **options)
 
     @property

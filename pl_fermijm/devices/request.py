@@ -10,10 +10,22 @@ import pennylane as qp
 from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP, VarianceMP
 from pennylane.tape import QuantumScript
 
-from pl_fermijm.interop.observables import MonomialsMP, Reading, has_joint, is_joint, side_by_side
+from pl_fermijm.estimation.estimate import eigenbasis_estimate
+from pl_fermijm.interop.observables import (
+    MonomialsMP,
+    Order,
+    Reading,
+    has_joint,
+    is_joint,
+    read,
+    side_by_side,
+)
+from pl_fermijm.majorana.conversion import is_index
 from pl_fermijm.majorana.subsets import unique_masks
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.planning.cache import PlanCache
+from pl_fermijm.planning.options import Options
+from pl_fermijm.planning.problem import MAX_MODES
 from pl_fermijm.plans.plan import Plan
 
 _STATISTICS = (ExpectationMP, ProbabilityMP, VarianceMP)
@@ -37,41 +49,99 @@ class PlainRequest:
 
 
 class Request:
-    """A tape with finite shots and at least one joint expval.
+    """A tape with finite shots and at least one expval.
+
+    Args:
+        errors: whether each expval is to be an Estimate.
 
     Attributes:
-        plan: has one operator for each expval, or for each monomial of one that is trainable.
+        plan: has one operator for each joint expval, or for each monomial of a trainable one.
         budgets: the joint measurement's shots, for each entry of the shot vector.
         tapes: for the other measurements, over all entries of the shot vector.
     """
 
     def __init__(
-        self, tape: QuantumScript, planner: PlanCache, read: Callable[[Any], Reading]
+        self,
+        tape: QuantumScript,
+        plans: PlanCache,
+        read: Callable[[Any], Reading],
+        errors: bool = False,
     ) -> None:
-        self._source = tape
-        self._joint = [is_joint(measurement) for measurement in tape.measurements]
-        joint = [m for m in tape.measurements if is_joint(m)]
-        self.plan, self._columns = _planned(joint, [read(m.obs) for m in joint], planner)
-        self.budgets: list[int] = []
-        self.tapes: list[QuantumScript] = []
-        others = [m for m in tape.measurements if not is_joint(m)]
-        self._others = len(others)
+        self._source, self._errors = tape, errors
+        self.plan: Plan | None = None
+        self._columns: list[Any] = []
+        if joint := [m for m in tape.measurements if is_joint(m)]:
+            self.plan, self._columns = _planned(joint, [read(m.obs) for m in joint], plans)
+        others = [self._as_run(m) for m in tape.measurements if not is_joint(m)]
         groups, self._regroup = _groups(tape, others)
-        for shots in tape.shots:
-            budget, each = _divide(shots, others, len(groups), self.plan)
-            self.budgets.append(budget)
-            self.tapes += [group.copy(shots=each) for group in groups]
+        divided = [_divide(shots, others, len(groups), self.plan) for shots in tape.shots]
+        self.budgets = [budget for budget, _ in divided] if joint else []
+        self.tapes = [group.copy(shots=each) for _, each in divided for group in groups]
 
     def result(self, values: Sequence[Any], others: Sequence[Any]) -> Any:
         """The tape's result, from the plan's values for each budget and the other results."""
-        step, results = len(others) // len(values), []
-        for i, operators in enumerate(values):
-            joint = iter([_pick(operators, columns) for columns in self._columns])
-            plain = self._regroup(others[i * step : (i + 1) * step]) if self._others else ()
-            rest = iter([plain] if self._others == 1 else plain)
-            row = tuple(next(joint if flag else rest) for flag in self._joint)
-            results.append(row if len(row) > 1 else row[0])
-        return tuple(results) if self._source.shots.has_partitioned_shots else results[0]
+        measurements, shots = self._source.measurements, self._source.shots
+        step, results = len(others) // shots.num_copies, []
+        for i in range(shots.num_copies):
+            joint = iter([_pick(values[i], columns) for columns in self._columns])
+            plain = iter(self._regroup(others[i * step : (i + 1) * step]))
+            row = [next(joint) if is_joint(m) else next(plain) for m in measurements]
+            for k, measurement in enumerate(measurements):
+                if self._needs_error_bar(measurement):
+                    each = self.tapes[i * step].shots.total_shots
+                    row[k] = eigenbasis_estimate(row[k], measurement.obs.eigvals(), each)
+            results.append(tuple(row) if len(row) > 1 else row[0])
+        return tuple(results) if shots.has_partitioned_shots else results[0]
+
+    def _needs_error_bar(self, measurement: MeasurementProcess) -> bool:
+        is_mean = isinstance(measurement, ExpectationMP) and measurement.obs is not None
+        return self._errors and is_mean and not is_joint(measurement)
+
+    def _as_run(self, measurement: MeasurementProcess) -> MeasurementProcess:
+        """The frequencies of a matrix's eigenvalues give both its mean and its error bar."""
+        if self._needs_error_bar(measurement):
+            return ProbabilityMP(obs=measurement.obs)
+        return measurement
+
+
+def requests_for(
+    tapes: Sequence[QuantumScript], plans: PlanCache, options: Options, order: Order, errors: bool
+) -> list[Request | PlainRequest]:
+    """A request for each tape. An observable that tapes share is read once."""
+    readings: dict[int, Reading] = {}
+
+    def read_once(observable: Any) -> Reading:
+        if id(observable) not in readings:
+            readings[id(observable)] = read(observable, order)
+        return readings[id(observable)]
+
+    requests: list[Request | PlainRequest] = []
+    for tape in tapes:
+        if errors:
+            planned = bool(tape.shots)
+        else:
+            planned = has_joint(tape) and not is_left_to_pennylane(tape, options, order)
+        requests.append(Request(tape, plans, read_once, errors) if planned else PlainRequest(tape))
+    return requests
+
+
+def is_left_to_pennylane(tape: QuantumScript, options: Options, order: Order) -> bool:
+    """Whether no plan can serve the tape, while PennyLane reads its words in one basis anyway."""
+    if options.scheme != "auto" or options.plan or options.wire_order or options.mitigate:
+        return False
+    wires = qp.wires.Wires.all_wires([measurement.wires for measurement in tape.measurements])
+    unordered = order is None and not all(is_index(wire) and wire < MAX_MODES for wire in wires)
+    postselects = any(getattr(op, "postselect", None) is not None for op in tape.operations)
+    if not (unordered or postselects or len(order or ()) > MAX_MODES):
+        return False
+    letters: dict[Any, str] = {}
+    for measurement in tape.measurements:
+        if not is_joint(measurement) or measurement.obs.pauli_rep is None:
+            return False
+        factors = (factor for word in measurement.obs.pauli_rep for factor in word.items())
+        if any(letters.setdefault(wire, letter) != letter for wire, letter in factors):
+            return False
+    return True
 
 
 def _pick(operators: Any, columns: int | np.ndarray) -> Any:
@@ -79,15 +149,15 @@ def _pick(operators: Any, columns: int | np.ndarray) -> Any:
 
 
 def _planned(
-    measurements: list[MeasurementProcess], readings: list[Reading], planner: PlanCache
+    measurements: list[MeasurementProcess], readings: list[Reading], plans: PlanCache
 ) -> tuple[Plan, list[Any]]:
     """The plan for all expvals, and the columns of its operators that answer each."""
     parts, order = side_by_side(readings)
     trainable = [isinstance(m, MonomialsMP) for m in measurements]
     if not any(trainable):
         terms = parts[0] if len(parts) == 1 else Terms.side_by_side(parts)
-        return planner.plan(terms, order), list(range(len(parts)))
-    # Each monomial is an operator of its own, and the guide says which mixes of them matter.
+        return plans.plan(terms, order), list(range(len(parts)))
+    # Each monomial is an operator of its own, and the mix says which mixes of them matter.
     monomials, position = unique_masks(np.concatenate([part.monomials for part in parts]))
     columns = np.split(position, np.cumsum([len(part) for part in parts])[:-1])
     singles = np.unique(np.concatenate([c for c, t in zip(columns, trainable, strict=True) if t]))
@@ -96,26 +166,26 @@ def _planned(
         sums[rows, k] = part.coefficients[:, 0]
     fixed = [k for k, flag in enumerate(trainable) if not flag]
     coefficients = np.hstack([np.arange(len(monomials))[:, None] == singles, sums[:, fixed]])
-    guide = np.vstack([sums[singles] * trainable, np.eye(len(parts))[fixed]])
+    mix = np.vstack([sums[singles] * trainable, np.eye(len(parts))[fixed]])
     answers = [
         np.searchsorted(singles, rows) if flag else len(singles) + fixed.index(k)
         for k, (rows, flag) in enumerate(zip(columns, trainable, strict=True))
     ]
-    return planner.plan(Terms(monomials, coefficients), order, guide), answers
+    return plans.plan(Terms(monomials, coefficients), order, mix), answers
 
 
 @qp.QueuingManager.stop_recording()
 def _groups(
     tape: QuantumScript, others: list[MeasurementProcess]
 ) -> tuple[Sequence[QuantumScript], Callable[[Sequence[Any]], Any]]:
-    """Tapes that each take one round of shots, and how their results go back together."""
+    """Tapes that each take one round of shots, and from their results one for each measurement."""
     if not others:
         return [], tuple
     touched = qp.wires.Wires.all_wires([operation.wires for operation in tape.operations])
     idle = [qp.Identity([wire]) for wire in tape.wires if wire not in touched]
     plain = QuantumScript([*tape.operations, *idle], others, shots=1)
     if not all(isinstance(m, _STATISTICS) for m in others):
-        return [plain], lambda results: results[0]
+        return [plain], lambda results: results[0] if len(others) > 1 else results
     # The variance of a sum takes a round of its own, and split_non_commuting refuses it.
     sums = [i for i, m in enumerate(others) if isinstance(m.obs, qp.ops.Sum)]
     rest = [m for i, m in enumerate(others) if i not in sums]
@@ -128,18 +198,18 @@ def _groups(
         row = [answers] if len(rest) == 1 else list(answers)
         for i, result in zip(sums, results, strict=False):
             row.insert(i, result)
-        return tuple(row) if len(row) > 1 else row[0]
+        return row
 
     return [*(plain.copy(measurements=[others[i]]) for i in sums), *groups], together
 
 
 def _divide(
-    shots: int, others: list[MeasurementProcess], groups: int, plan: Plan
+    shots: int, others: list[MeasurementProcess], groups: int, plan: Plan | None
 ) -> tuple[int, int]:
     """The shots of the joint measurement, and those of each other tape."""
     if not others:
         return shots, 0
-    joint = len(plan.shares) > 0
+    joint = plan is not None and bool(plan.settings)
     if not all(isinstance(measurement, _STATISTICS) for measurement in others):
         if joint:
             warnings.warn(

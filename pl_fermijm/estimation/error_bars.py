@@ -1,4 +1,4 @@
-"""Estimates of monomials from a twirled sample, with all that their error bars need."""
+"""Estimates of monomials from a framed sample, with all that their error bars need."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """From the bits of a schedule to values and error bars."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import floor, isfinite, log10
 from typing import Any
@@ -8,15 +8,22 @@ from typing import Any
 import numpy as np
 
 from pl_fermijm.estimation.error_bars import clustered, means
-from pl_fermijm.majorana.minors import feature_masks
-from pl_fermijm.majorana.subsets import subsets
 from pl_fermijm.plans.plan import Plan
 from pl_fermijm.plans.sample import CHUNK, Sample, parities
+from pl_fermijm.plans.setting import FixedSetting
+
+#: A prediction allows for states far from the reference, and is about this many times the variance
+#: of one near it. Chosen so that bars from 100 to 2,000 shots of small molecules cover the error.
+_HEDGE = 8
+#: Shots that differ by less than this fraction of the weights differ by rounding alone.
+_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True, repr=False)
 class Estimate:
-    """An unbiased value with its standard error, and the shots and circuits that were spent on it.
+    """A value with its standard error, and the shots and circuits that were spent on it.
+
+    The value is unbiased, unless it is mitigated or a median of means.
 
     Under broadcasting, ``value`` and ``std_error`` are arrays, and the costs are their totals.
     """
@@ -39,58 +46,69 @@ class Estimate:
         )
 
 
-def values(plan: Plan, fixed: Sequence[np.ndarray], samples: Sequence[Sample]) -> np.ndarray:
-    """Each operator's estimate, from the bits of each setting and a sample for each twirl."""
-    total = _fixed_values(plan, fixed)
-    for twirl, sample in zip(plan.twirls, samples, strict=True):
-        total += means(twirl.ensemble, twirl.terms.monomials, sample) @ twirl.terms.coefficients
+def values(plan: Plan, samples: Sequence[Sample]) -> np.ndarray:
+    """Each operator's estimate, from a sample for each setting."""
+    total = plan.terms.constants.copy()
+    for fixed, sample in zip(plan.fixed, samples, strict=False):
+        total += _parity_means(sample.bits, fixed.parities) @ fixed.weights
+    for framed, sample in zip(plan.framed, samples[len(plan.fixed) :], strict=True):
+        total += means(framed.ensemble, framed.terms.monomials, sample) @ framed.terms.coefficients
     return total
 
 
-def values_and_variances(
-    plan: Plan, fixed: Sequence[np.ndarray], samples: Sequence[Sample]
-) -> tuple[np.ndarray, np.ndarray]:
+def values_and_variances(plan: Plan, samples: Sequence[Sample]) -> tuple[np.ndarray, np.ndarray]:
     """The same, with the estimated variance of each estimate."""
-    total, variances = _fixed_values(plan, fixed), np.zeros(plan.terms.n_operators)
-    model = plan.predicted_parts()[: len(fixed)]
-    for bits, weights, predicted in zip(fixed, plan.weights, model, strict=True):
-        variances += _shot_variance(bits, weights, predicted) / len(bits)
-    for twirl, sample in zip(plan.twirls, samples, strict=True):
-        spread = clustered(twirl.ensemble, twirl.terms.monomials, sample)
-        total += spread.mean @ twirl.terms.coefficients
-        variances += spread.variances(twirl.terms.coefficients)
+    total, variances = plan.terms.constants.copy(), np.zeros(plan.terms.n_operators)
+    for fixed, sample in zip(plan.fixed, samples, strict=False):
+        mean = _parity_means(sample.bits, fixed.parities) @ fixed.weights
+        total += mean
+        variances += _shot_variance(sample.bits, fixed, mean) / len(sample.bits)
+    for framed, sample in zip(plan.framed, samples[len(plan.fixed) :], strict=True):
+        blocks = clustered(framed.ensemble, framed.terms.monomials, sample)
+        total += blocks.mean @ framed.terms.coefficients
+        variances += blocks.variances(framed.terms.coefficients)
     return total, variances
 
 
-def _fixed_values(plan: Plan, fixed: Sequence[np.ndarray]) -> np.ndarray:
-    total = plan.terms.constants.copy()
-    for bits, weights in zip(fixed, plan.weights, strict=True):
-        total += _feature_means(bits) @ weights
-    return total
+def eigenbasis_estimate(frequencies: np.ndarray, eigenvalues: np.ndarray, shots: int) -> Estimate:
+    """The mean of a matrix that one circuit read in its eigenbasis."""
+    eigenvalues = np.real(eigenvalues)
+    mean = frequencies @ eigenvalues
+    seen = frequencies @ (eigenvalues - mean) ** 2 / max(shots - 1, 1)
+    # As for a setting, an outcome that no shot gave may still come once in that many shots.
+    unseen = np.var(eigenvalues) / shots**2
+    return Estimate(float(mean), float(np.sqrt(max(seen, unseen))), shots, 1)
 
 
-def _feature_means(bits: np.ndarray) -> np.ndarray:
-    n = bits.shape[1]
-    singles, doubles, step = np.zeros(n), np.zeros((n, n)), CHUNK // n
-    for start in range(0, len(bits), step):
-        outcomes = 2.0 * bits[start : start + step] - 1
+def _parity_means(bits: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    """The mean of each q_R. Where none has over two modes, one product of matrices gives all."""
+    sizes, n = masks.sum(axis=1), bits.shape[1]
+    if sizes.max(initial=0) > 2:
+        sums = [parities(part, masks).sum(axis=0) for part in _chunks(bits, len(masks))]
+        return np.sum(sums, axis=0) / len(bits)
+    singles, doubles = np.zeros(n), np.zeros((n, n))
+    for part in _chunks(bits, n):
+        outcomes = 2.0 * part - 1
         singles += outcomes.sum(axis=0)
         doubles += outcomes.T @ outcomes
-    return np.append(singles, doubles[*subsets(n, 2).T]) / len(bits)
+    first, last = masks.argmax(axis=1), n - 1 - masks[:, ::-1].argmax(axis=1)
+    return np.where(sizes == 1, singles[first], doubles[first, last]) / len(bits)
 
 
-def _shot_variance(bits: np.ndarray, weights: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+def _shot_variance(bits: np.ndarray, setting: FixedSetting, mean: np.ndarray) -> np.ndarray:
     """The sample variance, or what stands in for it where the shots cannot give one."""
-    mixed_state = (weights**2).sum(axis=0)
-    if len(bits) == 1:
+    mixed_state, predicted, count = (setting.weights**2).sum(axis=0), setting.predicted(), len(bits)
+    if count == 1:
         return np.maximum(mixed_state, predicted)
-    features, centre = feature_masks(bits.shape[1]), _feature_means(bits) @ weights
-    squares, step = np.zeros(len(centre)), max(1, CHUNK // len(features))
-    for start in range(0, len(bits), step):
-        shots = parities(bits[start : start + step], features) @ weights
-        squares += ((shots - centre) ** 2).sum(axis=0)
+    squares = np.zeros(len(mean))
+    for part in _chunks(bits, len(setting.parities)):
+        squares += ((parities(part, setting.parities) @ setting.weights - mean) ** 2).sum(axis=0)
     # L shots only show that a jump, of about twice the weights, is rarer than 1 in L.
-    unseen = np.clip(predicted, mixed_state / len(bits) ** 2, 4 * mixed_state / len(bits))
-    varied = squares > 1e-20 * mixed_state * len(bits)
-    # The prediction is hedged, at several times the variance of a state like the reference.
-    return np.maximum(squares / (len(bits) - 1), np.where(varied, unseen / 8, unseen))
+    unseen = np.clip(predicted, mixed_state / count**2, 4 * mixed_state / count)
+    varied = squares > _ROUNDING**2 * mixed_state * count
+    return np.maximum(squares / (count - 1), np.where(varied, unseen / _HEDGE, unseen))
+
+
+def _chunks(bits: np.ndarray, width: int) -> Iterator[np.ndarray]:
+    step = max(1, CHUNK // max(width, 1))
+    return (bits[start : start + step] for start in range(0, len(bits), step))

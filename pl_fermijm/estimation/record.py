@@ -17,13 +17,15 @@ from pl_fermijm.estimation.provenance import Provenance
 from pl_fermijm.majorana.operator import as_terms
 from pl_fermijm.majorana.subsets import by_size, rank
 from pl_fermijm.majorana.terms import even_monomials
-from pl_fermijm.planning.frames import require_even
 from pl_fermijm.planning.references import Moments
 from pl_fermijm.plans import files
-from pl_fermijm.plans.ensembles.ensemble import Ensemble
+from pl_fermijm.plans.ensembles import ENSEMBLES
+from pl_fermijm.plans.ensembles.ensemble import Ensemble, require_even
 from pl_fermijm.plans.ensembles.randomized import RandomizedEnsemble
 from pl_fermijm.plans.sample import Draws, Sample
 
+#: The format version of a saved record.
+VERSION = 1
 #: The most monomials behind an RDM: 24 modes for the 2-RDM, and 12 for the 3-RDM.
 MAX_RDM_MONOMIALS = 200_000
 
@@ -151,7 +153,7 @@ class Record:
     def _spread(self, monomials: np.ndarray) -> BlockEstimates:
         """Solved on the frames drawn where every degree asked for allows it, and else the mean."""
         degrees = monomials.sum(axis=1)
-        if self.scheme != "qubit":
+        if self._ensemble.gaussian:
             require_even(self.scheme, degrees)
         self._require_degree(degrees.max())
         groups = list(by_size(monomials))
@@ -190,9 +192,7 @@ class Record:
                     f"Records with different {name} do not add: {getattr(self, name)} and "
                     f"{getattr(other, name)}. Measure both with the same options."
                 )
-        ours, theirs = (
-            files.encode_ensemble(r._ensemble).get("rotations", 0) for r in (self, other)
-        )
+        ours, theirs = (r._ensemble.to_arrays().get("rotations", 0) for r in (self, other))
         if np.shape(ours) != np.shape(theirs) or not np.allclose(ours, theirs, rtol=0, atol=1e-10):
             raise ValueError("Records with different rotations do not add. Measure with one plan.")
         provenance = self._provenance + other._provenance
@@ -217,8 +217,9 @@ class Record:
             "shots": draws.shots,
             "bits": np.packbits(self._sample.bits, axis=1),
         }
-        arrays |= files.encode_ensemble(self._ensemble)
-        files.write(path, "record", header | self._provenance.to_header(), {"record": arrays})
+        arrays |= self._ensemble.to_arrays()
+        header |= self._provenance.to_header()
+        files.write(path, "record", VERSION, header, {"record": arrays})
 
     @classmethod
     def from_file(cls, header: dict[str, Any], groups: files.Groups) -> "Record":
@@ -226,7 +227,7 @@ class Record:
         frames = 1 - 2 * files.unpack(arrays["frames"], 2 * len(wires)).astype(np.int8)
         draws = Draws(arrays["choices"], frames, arrays["shots"])
         sample = Sample(draws, files.unpack(arrays["bits"], len(wires)))
-        ensemble = files.decode_ensemble(header["scheme"], len(wires), arrays)
+        ensemble = ENSEMBLES[header["scheme"]].from_arrays(len(wires), arrays)
         return cls(wires, header["degree"], ensemble, sample, Provenance.from_header(header))
 
     def __repr__(self) -> str:

@@ -1,45 +1,24 @@
 """What a joint-measurement device needs from whatever runs its circuits."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterator, MutableMapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, MutableMapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pennylane.devices import Device, MCMConfig, Tracker
-from pennylane.operation import Operator
-from pennylane.tape import QuantumScript
+from pennylane.devices import Device, Tracker
 
-from pl_fermijm.plans.batch import Batch, ShotUnit, default_frames
+from pl_fermijm.compiler.compile import Compiler
+from pl_fermijm.execution.call import Answer, Call
+from pl_fermijm.execution.experiment import Demand, Job, Run
+from pl_fermijm.plans.batch import ShotUnit, default_frames
 
-
-@dataclass(frozen=True, eq=False)
-class Job:
-    """One state preparation and the circuits that measure it.
-
-    Attributes:
-        operations: the preparation, with plain NumPy parameters and no broadcasting. It may touch
-            wires that are not measured.
-        wires: the measured wires in Jordan-Wigner order, so mode j is ``wires[j]``.
-    """
-
-    operations: tuple[Operator, ...]
-    wires: tuple[Any, ...]
-    batches: tuple[Batch, ...]
+#: Draws the runs of a call from a seed.
+Draw = Callable[[int], list[Run]]
+#: The bits of each batch of each job, and PennyLane's usual result for each plain tape.
+Output = tuple[list[list[np.ndarray]], list[Any]]
 
 
-@dataclass(frozen=True)
-class Demand:
-    """One estimate's shot budget, the circuits that it cannot do without, and those it can use."""
-
-    shots: int
-    least_circuits: int
-    most_circuits: int
-
-
-class Backend(ABC):
+class Backend:
     """Runs the circuits of one call: a value, or all the shifted tapes of a gradient."""
 
     #: True where a frame costs no more than a shot, so that every shot gets its own by default.
@@ -48,8 +27,8 @@ class Backend(ABC):
     device: Device | None = None
     #: True where ``run`` goes through ``device``, whose tracker then counts by itself.
     tracks_itself = False
-    #: How the call in progress treats mid-circuit measurements.
-    mid_circuit = MCMConfig()
+    #: What turns its circuits into a machine's native gates, if anything does.
+    compiler: Compiler | None = None
     #: Keeps tailored designs for other processes, where a rerun must send the same circuits.
     designs: MutableMapping[str, dict[str, np.ndarray]] | None = None
 
@@ -66,20 +45,15 @@ class Backend(ABC):
         """The shot counts on offer to the circuits of a call with these demands."""
         return ShotUnit()
 
-    @contextmanager
-    def call(self, tapes: Sequence[QuantumScript], settings: bytes, seed: int) -> Iterator[int]:
-        """Span one call, from before its frames are drawn until its results are assembled.
+    def least_shots(self, circuits: int) -> int:
+        """The smallest budget for this many circuits."""
+        return circuits
 
-        Yields the seed to draw the frames with. A backend that resumes an unfinished call, known
-        by its tapes and the digest of its options, yields that call's seed instead of the new one.
-        """
-        yield seed
+    def perform(self, call: Call, draw: Draw) -> Answer:
+        """Draw the call's runs and run them. A backend with a journal may take up earlier ones."""
+        runs = draw(call.seed)
+        return Answer.of(runs, *self.run(call, [job for run in runs for job in run.jobs]))
 
-    @abstractmethod
-    def run(
-        self, jobs: Sequence[Job], tapes: Sequence[QuantumScript]
-    ) -> tuple[list[list[np.ndarray]], list[Any]]:
-        """The bits of each batch of each job, and PennyLane's usual result for each plain tape.
-
-        The plain tapes hold what is not measured jointly, such as ``probs`` or ``sample``.
-        """
+    def run(self, call: Call, jobs: Sequence[Job]) -> Output:
+        """Run the jobs and the call's plain tapes. A backend defines this or ``perform``."""
+        raise NotImplementedError(f"{type(self).__name__} runs no circuits.")

@@ -1,62 +1,50 @@
-"""One call to a backend: all the experiments and plain tapes of a value or a gradient."""
+"""One call to a backend, such as a value or a gradient, and what comes back from it."""
 
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from pennylane.devices import Tracker
+from pennylane.devices import MCMConfig
 from pennylane.tape import QuantumScript
 
-from pl_fermijm.execution.backend import Backend, Job
-from pl_fermijm.execution.experiment import Bits, Experiment
+from pl_fermijm.execution.experiment import Bits, Run
+from pl_fermijm.planning.options import Options
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """What one experiment measured, and what that took."""
+@dataclass(frozen=True, eq=False)
+class Call:
+    """All that a backend may know of a call. Backends keep nothing of it between calls.
 
-    bits: Bits
-    shots: int
-    circuits: int
+    Attributes:
+        sources: the tapes as the device received them. With ``options`` and ``purpose``, they
+            identify the call when it is repeated.
+        plain: tapes for what is not measured jointly, such as ``probs`` or ``sample``.
+        seed: of the frames, and of the shots on the package's own simulators.
+        mcm_config: how mid-circuit measurements are treated.
+        purpose: tells a record's call from an estimate's.
+    """
 
-
-def perform(
-    backend: Backend, experiments: Sequence[Experiment], tapes: Sequence[QuantumScript], seed: int
-) -> tuple[list[Outcome], list[Any]]:
-    """Send everything to the backend at once, so that it can pack it."""
-    demands = [experiment.demand() for experiment in experiments]
-    grain = backend.shot_unit([demand for demand in demands if demand.least_circuits])
-    rng = np.random.default_rng(seed)
-    jobs = [experiment.jobs(grain, rng) for experiment in experiments]
-    bits, results = backend.run([job for own in jobs for job in own], tapes)
-    answers = iter(bits)
-    outcomes = [Outcome([next(answers) for _ in own], *_cost(own)) for own in jobs]
-    budget = sum(demand.shots for demand in demands if demand.least_circuits)
-    if unspent := budget - sum(outcome.shots for outcome in outcomes):
-        warnings.warn(
-            f"{unspent:,} of the {budget:,} shots are left unspent, because the device gives its "
-            f"circuits shots in units of {grain.unit}.",
-            stacklevel=2,
-        )
-    return outcomes, results
+    sources: tuple[QuantumScript, ...]
+    plain: tuple[QuantumScript, ...]
+    options: Options
+    seed: int
+    mcm_config: MCMConfig = field(default_factory=MCMConfig)
+    purpose: str = ""
 
 
-def track(tracker: Tracker, outcomes: Sequence[Outcome], tapes: Sequence[QuantumScript]) -> None:
-    if not tracker.active:
-        return
-    tracker.update(batches=1)
-    tracker.record()
-    costs = [{"executions": o.circuits, "shots": o.shots} for o in outcomes if o.circuits]
-    costs += [
-        {"executions": 1} | ({"shots": t.shots.total_shots} if t.shots else {}) for t in tapes
-    ]
-    for cost in costs:
-        tracker.update(simulations=1, **cost)
-        tracker.record()
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """The run of each experiment, the bits of each run, and the result of each plain tape."""
 
+    runs: Sequence[Run]
+    bits: Sequence[Bits]
+    results: Sequence[Any]
 
-def _cost(jobs: Sequence[Job]) -> tuple[int, int]:
-    shots = [batch.shots for job in jobs for batch in job.batches]
-    return int(sum(map(np.sum, shots))), sum(map(len, shots))
+    @classmethod
+    def of(
+        cls, runs: Sequence[Run], bits: Sequence[Sequence[np.ndarray]], results: Sequence[Any]
+    ) -> "Answer":
+        """From the bits of all the runs' jobs, one job after another."""
+        remaining = iter(bits)
+        return cls(runs, [[next(remaining) for _ in run.jobs] for run in runs], results)

@@ -1,53 +1,76 @@
-"""One estimate, from the jobs that it needs to the numbers that their bits give."""
+"""One estimate on its way to a backend: what is wanted, and the jobs that were drawn for it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from pennylane.operation import Operator
 
-from pl_fermijm.estimation import estimate
-from pl_fermijm.execution.backend import Demand, Job
-from pl_fermijm.execution.schedule import Schedule, most_circuits, schedule
-from pl_fermijm.plans.batch import ShotUnit
+from pl_fermijm.execution.schedule import Schedule
+from pl_fermijm.plans.batch import Batch
 from pl_fermijm.plans.plan import Plan
 
 #: The bits of each batch of each job.
 Bits = Sequence[Sequence[np.ndarray]]
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Experiment:
-    """A plan, run once on one preparation.
+    """A plan, to be run on one preparation within a budget of shots.
 
     Attributes:
-        frames: the device's default number of frames. None is one for each shot.
-        run: set by ``jobs``, and equal for experiments that draw from the same random numbers.
+        default_frames: how many the device takes where the plan sets no limit. None is one a shot.
     """
 
     operations: tuple[Operator, ...]
     plan: Plan
     shots: int
-    frames: int | None
+    default_frames: int | None
 
-    def demand(self) -> Demand:
-        most = most_circuits(self.plan, self.shots, self.frames)
-        return Demand(self.shots, len(self.plan.shares), most)
 
-    def jobs(self, grain: ShotUnit, rng: np.random.Generator) -> list[Job]:
-        """Draw the frames and fix the shots. Called once, before the methods below."""
-        self.run = rng.bytes(12).hex()
-        self.schedule: Schedule = schedule(self.plan, self.shots, rng, grain, self.frames)
-        batches = tuple(self.schedule.batches())
-        return [Job(self.operations, self.plan.wires, batches)] if batches else []
+@dataclass(frozen=True)
+class Demand:
+    """An experiment's shots, the circuits that it cannot do without, and those that it can use."""
 
-    def values(self, bits: Bits) -> np.ndarray:
-        return estimate.values(self.schedule.plan, *self.schedule.collect(bits[0] if bits else ()))
+    shots: int
+    least_circuits: int
+    most_circuits: int
 
-    def values_and_variances(self, bits: Bits) -> tuple[np.ndarray, np.ndarray]:
-        data = self.schedule.collect(bits[0] if bits else ())
-        return estimate.values_and_variances(self.schedule.plan, *data)
 
-    def setting_bits(self, bits: Bits) -> list[np.ndarray]:
-        """The bits that the preparation gave in each fixed setting, for re-planning."""
-        return list(bits[0][: len(self.plan.rotations)])
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One state preparation and the circuits that measure it.
+
+    Attributes:
+        operations: the preparation, with plain NumPy parameters and no broadcasting. It may touch
+            wires that are not measured.
+        wires: the measured wires, so mode j is ``wires[j]``.
+    """
+
+    operations: tuple[Operator, ...]
+    wires: tuple[Any, ...]
+    batches: tuple[Batch, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """An experiment's jobs, and as plain data all that it takes to turn their bits into values.
+
+    Attributes:
+        method: the name of the mitigation method that made it, and that combines its bits.
+        constants: what that method needs besides the schedules.
+    """
+
+    method: str
+    schedules: tuple[Schedule, ...]
+    jobs: tuple[Job, ...]
+    constants: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def shots(self) -> int:
+        return sum(int(batch.shots.sum()) for job in self.jobs for batch in job.batches)
+
+    @property
+    def circuits(self) -> int:
+        return sum(len(batch.shots) for job in self.jobs for batch in job.batches)

@@ -14,6 +14,7 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
 from pl_fermijm.interop.observables import FermionicSum, Reading, read
+from pl_fermijm.plans.basis import Gaussian, Local
 
 #: Angles this close give the same circuit, to well within any device's own precision.
 _TOLERANCE = 1e-6
@@ -56,6 +57,10 @@ class _Reader:
             self._note([str(wire) for wire in value])
         elif isinstance(value, Mapping):
             self.read(list(value.items()))
+        elif isinstance(value, Gaussian):
+            self.read(value.rotation)
+        elif isinstance(value, Local):
+            self.read(None if np.allclose(value.axes, 3**-0.5) else value.axes)
         elif is_dataclass(value):
             self.read([getattr(value, field.name) for field in fields(value)])
         elif isinstance(value, list | tuple):

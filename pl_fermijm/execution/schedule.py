@@ -10,78 +10,58 @@ from pl_fermijm.plans.batch import Batch, ShotUnit
 from pl_fermijm.plans.plan import Plan
 from pl_fermijm.plans.sample import Draws, Sample
 
-#: Where the budget allows, a twirled part gets this many frames, and a setting two shots.
+#: Where the budget allows, a framed setting gets this many frames, so that it has an error bar.
 _FRAMES_FOR_AN_ERROR_BAR = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """The shots of each fixed setting, the draws of each twirled part, and the plan for them."""
+    """A plan, and the circuits and shots that were drawn for each of its settings."""
 
     plan: Plan
-    shots: np.ndarray
     draws: tuple[Draws, ...]
 
-    @property
-    def total_shots(self) -> int:
-        return int(self.shots.sum() + sum(draws.shots.sum() for draws in self.draws))
-
-    @property
-    def n_circuits(self) -> int:
-        return len(self.shots) + sum(map(len, self.draws))
-
     def batches(self) -> list[Batch]:
-        """One for each fixed setting, and then those of the twirled parts."""
-        batches = [Batch(o, self.shots[c : c + 1]) for c, o in enumerate(self.plan.rotations)]
-        for twirl, draws in zip(self.plan.twirls, self.draws, strict=True):
-            batches += twirl.ensemble.batches(draws)
-        return batches
+        pairs = zip(self.plan.settings, self.draws, strict=True)
+        return [batch for setting, draws in pairs for batch in setting.batches(draws)]
 
-    def collect(self, bits: Sequence[np.ndarray]) -> tuple[list[np.ndarray], list[Sample]]:
-        """The bits of ``batches()`` as those of each setting, and a sample for each twirl."""
-        start, samples = len(self.shots), []
-        for twirl, draws in zip(self.plan.twirls, self.draws, strict=True):
-            stop = start + len(twirl.ensemble.groups(draws.choices))
-            samples.append(twirl.ensemble.collect(draws, bits[start:stop]))
-            start = stop
-        return list(bits[: len(self.shots)]), samples
-
-
-def most_circuits(plan: Plan, shots: int, frames: int | None) -> int:
-    """The circuits that a plan can use, where the device's default is ``frames`` (None: any)."""
-    fixed = len(plan.rotations)
-    if not plan.twirls:
-        return fixed
-    return plan.max_circuits or fixed + max(shots if frames is None else frames, len(plan.twirls))
+    def collect(self, bits: Sequence[np.ndarray]) -> list[Sample]:
+        """The bits of ``batches()`` as a sample for each setting."""
+        remaining, pairs = iter(bits), zip(self.plan.settings, self.draws, strict=True)
+        return [setting.collect(draws, remaining) for setting, draws in pairs]
 
 
 def schedule(
-    plan: Plan, shots: int, rng: np.random.Generator, grain: ShotUnit, frames: int | None
+    plan: Plan, shots: int, rng: np.random.Generator, unit: ShotUnit, frames: int | None
 ) -> Schedule:
-    """Spend all of ``shots`` that the grain allows, and never more."""
-    fixed, parts = len(plan.rotations), len(plan.shares)
-    if not parts:
-        return Schedule(plan, np.zeros(0, int), ())
-    units, least = shots // grain.unit, grain.minimum // grain.unit
-    if units < parts * least:
+    """Spend all of ``shots`` that the unit allows, and never more.
+
+    Args:
+        frames: how many the device takes where the plan sets no limit. None is one for each shot.
+    """
+    count = len(plan.settings)
+    if not count:
+        return Schedule(plan, ())
+    units, least = shots // unit.step, unit.minimum // unit.step
+    if units < count * least:
+        each = "1 shot" if unit.minimum == 1 else f"{unit.minimum} shots"
         raise ValueError(
-            f"{shots} shots are too few: the plan has {parts} circuits of at least {grain.minimum} "
-            f"shot{'s' * (grain.minimum > 1)} each, so the least is {parts * grain.minimum} shots. "
-            "Raise the shots, or lower max_circuits."
+            f"{shots} shots are too few: the plan has {count} circuits of at least {each} each, "
+            f"so the least is {count * unit.minimum} shots. Raise the shots, or lower max_circuits."
         )
-    caps = _frame_caps(plan.shares[fixed:], most_circuits(plan, shots, frames) - fixed)
-    wishes = np.append(
-        np.full(fixed, 1 + (grain.minimum == 1)), caps.clip(0, _FRAMES_FOR_AN_ERROR_BAR)
-    )
+    limits = _circuit_limits(plan, shots if frames is None else frames)
+    wishes = np.minimum(limits, _FRAMES_FOR_AN_ERROR_BAR)
+    if unit.minimum == 1:
+        # A fixed setting needs two shots for an error bar.
+        wishes[: len(plan.fixed)] = 2
     while wishes.sum() * least > units:
         wishes[wishes.argmax()] -= 1
     counts = apportion(units, plan.shares, wishes * least)
     draws = tuple(
-        twirl.ensemble.draw(_even(count, min(cap, count // least)) * grain.unit, rng)
-        for twirl, count, cap in zip(plan.twirls, counts[fixed:], caps, strict=True)
+        setting.draw(_even(own, min(limit, own // least)) * unit.step, rng)
+        for setting, own, limit in zip(plan.settings, counts, limits, strict=True)
     )
-    fitted = plan if grain == ShotUnit() else refitted(plan, counts)
-    return Schedule(fitted, counts[:fixed] * grain.unit, draws)
+    return Schedule(plan if unit == ShotUnit() else refitted(plan, counts), draws)
 
 
 def apportion(total: int, shares: np.ndarray, least: np.ndarray) -> np.ndarray:
@@ -98,9 +78,14 @@ def apportion(total: int, shares: np.ndarray, least: np.ndarray) -> np.ndarray:
     return counts
 
 
-def _frame_caps(shares: np.ndarray, frames: int) -> np.ndarray:
-    least = np.full(len(shares), min(frames // max(len(shares), 1), _FRAMES_FOR_AN_ERROR_BAR))
-    return apportion(frames, shares, least) if len(shares) else least
+def _circuit_limits(plan: Plan, frames: int) -> np.ndarray:
+    """The most circuits of each setting. Those with frames share what the fixed ones leave."""
+    limits, fixed = np.ones(len(plan.settings), int), len(plan.fixed)
+    if plan.framed:
+        spare = plan.most_circuits(frames) - fixed
+        least = min(spare // len(plan.framed), _FRAMES_FOR_AN_ERROR_BAR)
+        limits[fixed:] = apportion(spare, plan.shares[fixed:], np.full(len(plan.framed), least))
+    return limits
 
 
 def _even(total: int, parts: int) -> np.ndarray:

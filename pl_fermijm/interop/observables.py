@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import autoray
 import numpy as np
 import pennylane as qp
 from pennylane.measurements import ExpectationMP, MeasurementProcess
@@ -16,6 +17,7 @@ from pennylane.ops import CompositeOp, SProd, Sum
 from pennylane.tape import QuantumScript
 
 from pl_fermijm.interop.pennylane import pauli_terms
+from pl_fermijm.interop.pennylane_private import set_pauli_words
 from pl_fermijm.majorana.operator import as_terms
 from pl_fermijm.majorana.terms import Terms
 
@@ -92,7 +94,12 @@ def read(observable: Operator, order: Order) -> Reading:
 
 def is_traced(value: Any) -> bool:
     """Whether autograd or JAX is following this value, which a plain number would cut off."""
-    return type(value).__name__.endswith(("ArrayBox", "Tracer"))
+    interface = autoray.infer_backend(value)
+    if interface == "jax":
+        import jax
+
+        return isinstance(value, jax.core.Tracer)
+    return interface == "autograd" and not isinstance(value, np.ndarray)
 
 
 def is_differentiated(observable: Operator | None) -> bool:
@@ -154,15 +161,18 @@ def side_by_side(readings: Sequence[Reading]) -> tuple[list[Terms], tuple[Any, .
 def _converted(observable: Operator, order: Order) -> tuple[MeasurementProcess, Any]:
     if not is_differentiated(observable):
         frozen = FermionicSum(wires=observable.wires, reading=read(observable, order))
-        frozen._pauli_rep = observable.pauli_rep
+        set_pauli_words(frozen, observable.pauli_rep)
         return ExpectationMP(frozen), None
     monomials, values = pauli_terms(observable, order)
     order = tuple(range(monomials.shape[1] // 2)) if order is None else order
     held = _without_gradient(values)
-    traced = qp.math.is_abstract(held)
-    known = np.zeros(len(monomials)) if traced else np.asarray(held, float)
+    if qp.math.is_abstract(held):
+        # Under jit the values reach the device as the observable's parameter.
+        known, parameters = np.zeros(len(monomials)), [held]
+    else:
+        known, parameters = np.asarray(held, float), []
     reading = Reading(Terms(monomials, known[:, None]), order, _label(observable))
-    frozen = FermionicSum(*[held] * traced, wires=observable.wires, reading=reading)
+    frozen = FermionicSum(*parameters, wires=observable.wires, reading=reading)
     return MonomialsMP(frozen), values
 
 

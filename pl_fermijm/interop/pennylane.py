@@ -13,6 +13,7 @@ from pennylane.pauli import PauliSentence, PauliWord
 from pennylane.wires import Wires
 
 from pl_fermijm.interop import ladders, paulis
+from pl_fermijm.interop.pennylane_private import composite
 from pl_fermijm.interop.sentences import as_sentence
 from pl_fermijm.majorana.conversion import place
 from pl_fermijm.majorana.sums import MajoranaSum, check_finite, real_coefficients
@@ -63,16 +64,18 @@ def to_operator(terms: MajoranaSum, order: tuple) -> Operator:
     gates = {(wire, p): getattr(qp, p)(Wires([wire])) for wire in order for p in "XYZ"}
     identity = qp.Identity(Wires(list(order) or [0]))
     summands = [
-        SProd(value, _product(word, gates) if word else identity, _pauli_rep=_one(word, value))
+        composite(
+            SProd, value, _product(word, gates) if word else identity, words=_one(word, value)
+        )
         for word, value in sentence.items()
     ]
-    return Sum(*summands, _pauli_rep=sentence) if len(summands) > 1 else summands[0]
+    return composite(Sum, *summands, words=sentence) if len(summands) > 1 else summands[0]
 
 
 def _product(word: PauliWord, gates: dict) -> Operator:
     """``PauliWord.operation`` would take a tuple label for several wires."""
     factors = [gates[factor] for factor in word.items()]
-    return Prod(*factors, _pauli_rep=_one(word, 1.0)) if len(factors) > 1 else factors[0]
+    return composite(Prod, *factors, words=_one(word, 1.0)) if len(factors) > 1 else factors[0]
 
 
 def _one(word: PauliWord, value: complex) -> PauliSentence:

@@ -50,12 +50,12 @@ def checked_order(wire_order: Iterable) -> tuple:
 def order_for_wires(used: Set, idle: Iterable, wire_order: Sequence | None) -> tuple:
     """The order for a qubit operator that acts on ``used`` and as the identity on ``idle``."""
     if wire_order is None:
-        if labels := [wire for wire in used if not _is_index(wire)]:
+        if labels := [wire for wire in used if not is_index(wire)]:
             raise ValueError(
                 f"The wires {sorted(labels, key=str)} have no default Jordan-Wigner order. "
                 "Pass wire_order, the wires in the order of the fermionic modes."
             )
-        highest = max(filter(_is_index, [*used, *idle]), default=-1)
+        highest = max(filter(is_index, [*used, *idle]), default=-1)
         return tuple(range(check_size(int(highest) + 1)))
     order = checked_order(wire_order)
     if missing := used - set(order):
@@ -79,5 +79,5 @@ def place(terms: MajoranaSum, wire_order: Sequence | None) -> tuple[MajoranaSum,
     return terms.on_modes(len(order)), order
 
 
-def _is_index(wire: object) -> bool:
+def is_index(wire: object) -> bool:
     return isinstance(wire, Integral) and int(wire) >= 0

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import hadamard
 
-from pl_fermijm.majorana.gaussian import bit_actions, rotate_state
+from pl_fermijm.majorana.gaussian import bit_actions
 from pl_fermijm.majorana.subsets import unique_masks
 
 
@@ -25,11 +25,6 @@ def expectations(state: np.ndarray, monomials: np.ndarray) -> np.ndarray:
         if overlap.any():
             values[group] = _walsh(overlap, z[group], n)
     return (phases * values).real[position]
-
-
-def outcome_probabilities(state: np.ndarray, rotation: np.ndarray) -> np.ndarray:
-    """The distribution of the bits that are measured after ``rotation``."""
-    return (np.abs(rotate_state(rotation, state)) ** 2).sum(axis=1)
 
 
 def _walsh(values: np.ndarray, wanted: np.ndarray, n: int) -> np.ndarray:

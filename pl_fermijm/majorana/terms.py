@@ -35,6 +35,12 @@ class Terms:
         monomials = np.concatenate([part.monomials for part in parts])
         return cls(monomials, block_diag(*(part.coefficients for part in parts))).merged()
 
+    @classmethod
+    def total(cls, parts: Sequence["Terms"]) -> "Terms":
+        """The sum of the parts, operator by operator."""
+        monomials = np.concatenate([part.monomials for part in parts])
+        return cls(monomials, np.concatenate([part.coefficients for part in parts])).merged()
+
     @property
     def n_modes(self) -> int:
         return self.monomials.shape[1] // 2
@@ -64,10 +70,10 @@ class Terms:
         return len(self.monomials)
 
     def __add__(self, other: "Terms") -> "Terms":
-        return Terms(
-            np.concatenate([self.monomials, other.monomials]),
-            np.concatenate([self.coefficients, other.coefficients]),
-        ).merged()
+        return Terms.total([self, other])
+
+    def __sub__(self, other: "Terms") -> "Terms":
+        return self + Terms(other.monomials, -other.coefficients)
 
     def select(self, which: np.ndarray | slice) -> "Terms":
         return Terms(self.monomials[which], self.coefficients[which])

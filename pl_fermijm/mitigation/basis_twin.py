@@ -1,101 +1,93 @@
-"""One estimate with ``mitigate=True``: the plan is run on the preparation and on its twin."""
+"""Mitigation by a twin that prepares a basis state, with flipped readouts and post-selection."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
 
-from pl_fermijm.execution.backend import Demand, Job
-from pl_fermijm.execution.experiment import Bits, Experiment
-from pl_fermijm.execution.schedule import Schedule, most_circuits, schedule
+from pl_fermijm.execution.experiment import Bits, Demand, Experiment, Job, Run
+from pl_fermijm.execution.schedule import Schedule, schedule
 from pl_fermijm.mitigation.damping import Calibration, Sector, mitigated
+from pl_fermijm.mitigation.method import Mitigation, Values, plain_run, plain_values
 from pl_fermijm.mitigation.sectors import definite_counts, elementary
 from pl_fermijm.mitigation.twin import twin_of
-from pl_fermijm.planning.options import Options
 from pl_fermijm.plans.batch import Batch, ShotUnit
 from pl_fermijm.plans.plan import Plan
 
-#: A fixed setting is run on two states, each with and without flips.
-_CIRCUITS_A_SETTING = 4
 
+class BasisTwin(Mitigation):
+    """Half of the shots go to the twin, and half of the readouts of both states are flipped."""
 
-def planning_options(options: Options) -> Options:
-    """The options to plan with, so that ``max_circuits`` holds for the mitigated whole."""
-    if not options.mitigate or options.max_circuits is None or options.plan is not None:
-        return options
-    if options.max_circuits < _CIRCUITS_A_SETTING:
-        raise ValueError(
-            f"mitigate=True runs a setting as {_CIRCUITS_A_SETTING} circuits, but max_circuits is "
-            f"{options.max_circuits}. Raise it."
-        )
-    return replace(options, max_circuits=options.max_circuits // _CIRCUITS_A_SETTING)
+    name = "twin"
+    # Two states, each with and without flips.
+    circuits_a_setting = 4
 
+    def demand(self, experiment: Experiment) -> Demand:
+        plan = self._halved(experiment.plan)
+        most = plan.most_circuits(experiment.default_frames or experiment.shots // 2)
+        return Demand(experiment.shots, _least_circuits(plan), 2 * (most + len(plan.fixed)))
 
-@dataclass(eq=False)
-class MitigatedExperiment(Experiment):
-    """Half of the shots go to the twin, and half of the readouts of both are flipped.
+    def expand(
+        self, experiments: Sequence[Experiment], unit: ShotUnit, rng: np.random.Generator
+    ) -> list[Run]:
+        return [self._run(experiment, unit, rng) for experiment in experiments]
 
-    Attributes:
-        max_circuits: the user's bound on all circuits together.
-        compiled: whether the device compiles to native gates.
-    """
+    def combine(self, runs: Sequence[Run], bits: Sequence[Bits], errors: bool) -> list[Values]:
+        return [_values(run, own, errors) for run, own in zip(runs, bits, strict=True)]
 
-    max_circuits: int | None = None
-    compiled: bool = False
-
-    def __post_init__(self) -> None:
-        fixed, twirls = len(self.plan.rotations), len(self.plan.twirls)
-        self._least = _CIRCUITS_A_SETTING * fixed + 2 * twirls
-        if self.max_circuits is not None and self.max_circuits < self._least:
+    def _run(self, experiment: Experiment, unit: ShotUnit, rng: np.random.Generator) -> Run:
+        plan, shots = self._halved(experiment.plan), experiment.shots
+        if not plan.settings:
+            return replace(plain_run(experiment, unit, rng), method=self.name)
+        twin, constants = _calibration(experiment.operations, plan, self.compiler is not None)
+        # Each fixed setting needs shots enough for two circuits.
+        half_unit = ShotUnit(unit.step, 2 * unit.minimum) if plan.fixed else unit
+        if shots < (least := 2 * half_unit.minimum * len(plan.settings)):
             raise ValueError(
-                f"With mitigate=True this plan needs at least {self._least} circuits, but "
-                f"max_circuits is {self.max_circuits}. Raise it."
-            )
-        if self.max_circuits is not None and twirls:
-            self.plan = replace(self.plan, max_circuits=self.max_circuits // 2 - fixed)
-
-    def demand(self) -> Demand:
-        most = most_circuits(self.plan, self.shots // 2, self.frames) + len(self.plan.rotations)
-        return Demand(self.shots, self._least, 2 * most)
-
-    def jobs(self, grain: ShotUnit, rng: np.random.Generator) -> list[Job]:
-        if not self._least:
-            return super().jobs(grain, rng)
-        twin, self._calibration = _calibration(self.operations, self.plan, self.compiled)
-        self._twin_schedule = self._half(grain, rng)
-        self.schedule = _again(self._twin_schedule, self.shots // grain.unit % 2 * grain.unit, rng)
-        return [
-            Job(operations, self.plan.wires, _symmetrised(run, grain.unit, rng))
-            for operations, run in ((self.operations, self.schedule), (twin, self._twin_schedule))
-        ]
-
-    def values(self, bits: Bits) -> np.ndarray:
-        return self._estimates(bits, errors=False)[0] if bits else super().values(bits)
-
-    def values_and_variances(self, bits: Bits) -> tuple[np.ndarray, np.ndarray]:
-        return self._estimates(bits, errors=True) if bits else super().values_and_variances(bits)
-
-    def _estimates(self, bits: Bits, errors: bool) -> tuple:
-        data = self.schedule.collect(bits[0]), self._twin_schedule.collect(bits[1])
-        return mitigated(self.schedule.plan, self._calibration, *data, errors)
-
-    def _half(self, grain: ShotUnit, rng: np.random.Generator) -> Schedule:
-        """One state's schedule, in which each fixed setting has shots enough for two circuits."""
-        minimum = grain.minimum * (2 if len(self.plan.rotations) else 1)
-        if self.shots < (least := 2 * minimum * len(self.plan.shares)):
-            raise ValueError(
-                f"{self.shots} shots are too few: with mitigate=True the least for this plan on "
+                f"{shots} shots are too few: with mitigate=True the least for this plan on "
                 f"this device is {least}. Raise the shots, or lower max_circuits."
             )
-        plan, frames = self.plan, self.frames
-        return schedule(plan, self.shots // 2, rng, ShotUnit(grain.unit, minimum), frames)
+        on_twin = schedule(plan, shots // 2, rng, half_unit, experiment.default_frames)
+        on_state = _again(on_twin, shots // unit.step % 2 * unit.step, rng)
+        jobs = tuple(
+            Job(operations, plan.wires, _symmetrised(drawn, unit.step, rng))
+            for operations, drawn in ((experiment.operations, on_state), (twin, on_twin))
+        )
+        return Run(self.name, (on_state, on_twin), jobs, constants)
+
+    def _halved(self, plan: Plan) -> Plan:
+        """The plan with the frames that one of the two states may have."""
+        if self.max_circuits is None:
+            return plan
+        if self.max_circuits < _least_circuits(plan):
+            raise ValueError(
+                f"With mitigate=True this plan needs at least {_least_circuits(plan)} circuits, "
+                f"but max_circuits is {self.max_circuits}. Raise it."
+            )
+        if not plan.framed:
+            return plan
+        return replace(plan, max_circuits=self.max_circuits // 2 - len(plan.fixed))
+
+
+def _least_circuits(plan: Plan) -> int:
+    return BasisTwin.circuits_a_setting * len(plan.fixed) + 2 * len(plan.framed)
+
+
+def _values(run: Run, bits: Bits, errors: bool) -> Values:
+    if not bits:
+        return plain_values(run, bits, errors)
+    (on_state, on_twin), known = run.schedules, run.constants
+    calibration = Calibration(known["bits"], Sector(known["sets"], known["counts"]))
+    samples, twin_samples = on_state.collect(bits[0]), on_twin.collect(bits[1])
+    return Values(*mitigated(on_state.plan, calibration, samples, twin_samples, errors))
 
 
 @qp.QueuingManager.stop_recording()
 def _calibration(
     operations: tuple[Operator, ...], plan: Plan, compiled: bool
-) -> tuple[tuple[Operator, ...], Calibration]:
+) -> tuple[tuple[Operator, ...], dict[str, np.ndarray]]:
     """The twin, and the counts of all particles and of either spin layout that both states have."""
     gates, modes = list(elementary(operations)), np.arange(len(plan.wires))
     twin, bits = twin_of(gates, plan.wires, compiled)
@@ -103,24 +95,25 @@ def _calibration(
     counts = sets @ bits
     shared = counts == np.array(definite_counts(gates, plan.wires, sets))
     shared &= shared[0]
-    return twin, Calibration(bits, Sector(sets[shared], counts[shared]))
+    return twin, {"bits": bits, "sets": sets[shared], "counts": counts[shared]}
 
 
-def _again(run: Schedule, extra: int, rng: np.random.Generator) -> Schedule:
+def _again(drawn: Schedule, extra: int, rng: np.random.Generator) -> Schedule:
     """The same weights and shots with fresh frames, and ``extra`` shots for the first circuit."""
-    shots = [run.shots.copy(), *(draws.shots.copy() for draws in run.draws)]
-    next(part for part in shots if len(part))[0] += extra
-    pairs = zip(run.plan.twirls, shots[1:], strict=True)
-    return Schedule(run.plan, shots[0], tuple(t.ensemble.draw(own, rng) for t, own in pairs))
+    shots = [draws.shots.copy() for draws in drawn.draws]
+    shots[0][0] += extra
+    pairs = zip(drawn.plan.settings, shots, strict=True)
+    return Schedule(drawn.plan, tuple(setting.draw(own, rng) for setting, own in pairs))
 
 
-def _symmetrised(run: Schedule, unit: int, rng: np.random.Generator) -> tuple[Batch, ...]:
+def _symmetrised(drawn: Schedule, step: int, rng: np.random.Generator) -> tuple[Batch, ...]:
     """A fixed setting flips all bits in half of its shots, and a frame flips bits at random."""
-    n, batches = len(run.plan.wires), run.batches()
-    for c, shots in enumerate(run.shots):
-        half = shots // unit // 2 * unit
-        flips = np.array([[False] * n, [True] * n])
-        batches[c] = Batch(batches[c].rotation, np.array([shots - half, half]), flips=flips)
-    for c in range(len(run.shots), len(batches)):
-        batches[c] = replace(batches[c], flips=rng.random((len(batches[c].shots), n)) < 0.5)
+    n, batches = len(drawn.plan.wires), []
+    for batch in drawn.batches():
+        if batch.frames is None:
+            shots = batch.shots.sum()
+            half, flips = shots // step // 2 * step, np.array([[False] * n, [True] * n])
+            batches.append(Batch(batch.basis, np.array([shots - half, half]), flips=flips))
+        else:
+            batches.append(replace(batch, flips=rng.random((len(batch.shots), n)) < 0.5))
     return tuple(batches)

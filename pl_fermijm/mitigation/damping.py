@@ -10,7 +10,6 @@ Whatever the noise, this is exact where the state is the calibration state, and 
 """
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,13 +19,12 @@ from pl_fermijm.estimation import estimate
 from pl_fermijm.majorana.gaussian import mode_values, product_covariance
 from pl_fermijm.majorana.jordan_wigner import to_paulis
 from pl_fermijm.majorana.minors import feature_masks, mode_minors
-from pl_fermijm.majorana.subsets import sign_products, subsets
+from pl_fermijm.majorana.subsets import sign_products, subsets, unique_masks
 from pl_fermijm.majorana.terms import Terms
-from pl_fermijm.plans.plan import Plan, Twirl
+from pl_fermijm.plans.basis import Basis, Gaussian
+from pl_fermijm.plans.plan import Plan
 from pl_fermijm.plans.sample import Sample
-
-#: The bits of each fixed setting, and a sample for each twirled part.
-Data = tuple[Sequence[np.ndarray], Sequence[Sample]]
+from pl_fermijm.plans.setting import FixedSetting, Setting
 
 
 class Sector(NamedTuple):
@@ -35,9 +33,12 @@ class Sector(NamedTuple):
     sets: np.ndarray
     counts: np.ndarray
 
-    def after(self, rotation: np.ndarray) -> "Sector":
-        """The counts that a rotation keeps definite, on the modes that it takes them to."""
-        images, kept = [], []
+    def after(self, basis: Basis) -> "Sector":
+        """The counts that a basis change keeps definite, on the modes that it takes them to."""
+        if not isinstance(basis, Gaussian):
+            along_z = (~self.sets | (basis.axes[:, 2] == 1)).all(axis=1)
+            return Sector(self.sets[along_z], self.counts[along_z])
+        rotation, images, kept = basis.rotation, [], []
         for modes in self.sets:
             turned = rotation @ product_covariance(modes) @ rotation.T
             images.append(mode_values(turned) > 0.5)
@@ -45,10 +46,10 @@ class Sector(NamedTuple):
         which = np.array(kept, bool)
         return Sector(np.array(images, bool).reshape(self.sets.shape)[which], self.counts[which])
 
-    def select(self, bits: np.ndarray) -> np.ndarray:
+    def select(self, sample: Sample) -> Sample:
         """The shots that have these counts, or all of them where none has."""
-        right = (bits @ self.sets.T.astype(int) == self.counts).all(axis=1)
-        return bits[right] if right.any() else bits
+        right = (sample.bits @ self.sets.T.astype(int) == self.counts).all(axis=1)
+        return Sample.unframed(sample.bits[right]) if right.any() else sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,24 +61,24 @@ class Calibration:
 
 
 def mitigated(
-    plan: Plan, calibration: Calibration, data: Data, twin_data: Data, errors: bool
+    plan: Plan, calibration: Calibration, data: list[Sample], twin_data: list[Sample], errors: bool
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Each operator's value from the shots of both states, and with ``errors`` its variance."""
-    sectors = [calibration.sector.after(rotation) for rotation in plan.rotations]
+    """Each operator's value from the samples of both states, and with ``errors`` its variance."""
+    sectors = [calibration.sector.after(setting.basis) for setting in plan.fixed]
     data, twin_data = (
-        ([sector.select(bits) for sector, bits in zip(sectors, fixed, strict=True)], samples)
-        for fixed, samples in (data, twin_data)
+        [*map(Sector.select, sectors, samples), *samples[len(sectors) :]]
+        for samples in (data, twin_data)
     )
     probe = _probe(plan, calibration.bits, sectors, twin_data)
     scale, slope = (1.0, 0.0) if probe is None else _inverse_damping(probe, twin_data)
     known = basis_values(plan.terms.monomials, calibration.bits) @ plan.terms.coefficients
-    difference = estimate.values(plan, *data) - estimate.values(plan, *twin_data)
+    difference = estimate.values(plan, data) - estimate.values(plan, twin_data)
     if not errors:
         return known + scale * difference, None
     # B and λ come from the same shots, so their errors are taken together.
     influence = plan if probe is None else _plus(plan, probe, slope * difference)
-    variances = estimate.values_and_variances(plan, *data)[1]
-    variances += estimate.values_and_variances(influence, *twin_data)[1]
+    variances = estimate.values_and_variances(plan, data)[1]
+    variances += estimate.values_and_variances(influence, twin_data)[1]
     return known + scale * difference, scale**2 * variances
 
 
@@ -87,9 +88,9 @@ def basis_values(monomials: np.ndarray, bits: np.ndarray) -> np.ndarray:
     return ~x.any(axis=1) * signs * sign_products(1 - 2 * bits[None], z)[0]
 
 
-def _inverse_damping(probe: Plan, twin_data: Data) -> tuple[float, float]:
+def _inverse_damping(probe: Plan, twin_data: list[Sample]) -> tuple[float, float]:
     """1/λ, less the bias that inverting a noisy λ has, and the rate at which its log falls."""
-    (damping,), (variance,) = estimate.values_and_variances(probe, *twin_data)
+    (damping,), (variance,) = estimate.values_and_variances(probe, twin_data)
     if damping < 3 * variance**0.5:
         warnings.warn(
             f"The calibration finds {damping:.2g} ± {variance**0.5:.2g} of the signal left, too "
@@ -101,40 +102,42 @@ def _inverse_damping(probe: Plan, twin_data: Data) -> tuple[float, float]:
     return 1 / (damping + variance / damping), 1 / damping
 
 
-def _probe(plan: Plan, bits: np.ndarray, sectors: list[Sector], data: Data) -> Plan | None:
+def _probe(plan: Plan, bits: np.ndarray, sectors: list[Sector], data: list[Sample]) -> Plan | None:
     """The plan of an operator that is 1 in the calibration state and 0 in pure noise, if any.
 
     It is the least-squares fit of λ to all one- and two-mode outcomes of all shots.
     """
-    n, (fixed, samples) = len(bits), data
-    weights, total = np.zeros((len(fixed), n * (n + 1) // 2, 1)), 0.0
-    for c, (rotation, sector) in enumerate(zip(plan.rotations, sectors, strict=True)):
-        signal = _centred(_ideal_features(rotation, bits), sector)
-        weights[c, :, 0] = len(fixed[c]) * signal
-        total += len(fixed[c]) * signal @ signal
-    parts, diagonal = [], feature_masks(n).repeat(2, axis=1)
-    for twirl, sample in zip(plan.twirls, samples, strict=True):
-        seen = len(sample.bits) * twirl.ensemble.sharpness(diagonal) ** 2
-        part = Terms(diagonal, (seen * basis_values(diagonal, bits))[:, None])
-        parts.append(part.select(seen > 0))
-        total += seen.sum()
+    features, total = feature_masks(len(bits)), 0.0
+    diagonal = features.repeat(2, axis=1)
+    weights, seen = [], []
+    for fixed, sector, sample in zip(plan.fixed, sectors, data, strict=False):
+        signal = _centred(_ideal_features(fixed.basis, bits), sector)
+        weights.append(len(sample.bits) * signal[:, None])
+        total += len(sample.bits) * signal @ signal
+    for framed, sample in zip(plan.framed, data[len(sectors) :], strict=True):
+        seen.append(len(sample.bits) * framed.ensemble.sharpness(diagonal) ** 2)
+        total += seen[-1].sum()
     if total < 1e-6:
         return None
-    twirls = tuple(
-        Twirl(twirl.ensemble, Terms(part.monomials, part.coefficients / total))
-        for twirl, part in zip(plan.twirls, parts, strict=True)
-    )
-    nothing = Terms(diagonal[:0], np.zeros((0, 1)))
-    return replace(plan, terms=nothing, weights=weights / total, twirls=twirls)
+    settings: list[Setting] = [
+        FixedSetting(fixed.basis, features, own / total, fixed.share)
+        for fixed, own in zip(plan.fixed, weights, strict=True)
+    ]
+    for framed, own in zip(plan.framed, seen, strict=True):
+        terms = Terms(diagonal, (own * basis_values(diagonal, bits))[:, None] / total)
+        settings.append(replace(framed, terms=terms.select(own > 0)))
+    return replace(plan, terms=Terms(diagonal[:0], np.zeros((0, 1))), settings=tuple(settings))
 
 
-def _ideal_features(rotation: np.ndarray, bits: np.ndarray) -> np.ndarray:
-    """Each ⟨q_i⟩ and ⟨q_i q_j⟩ after the rotation, for a basis state."""
-    features = []
+def _ideal_features(basis: Basis, bits: np.ndarray) -> np.ndarray:
+    """Each ⟨q_i⟩ and ⟨q_i q_j⟩ after the basis change, for a basis state."""
+    features, outcomes = [], 2.0 * bits - 1
     for modes in (subsets(len(bits), 1), subsets(len(bits), 2)):
         rows = (2 * modes[:, :, None] + [0, 1]).reshape(len(modes), 2 * modes.shape[1])
-        if len(rows):
-            features.append(mode_minors(rotation, rows) @ (2.0 * bits - 1)[modes].prod(axis=1))
+        if not isinstance(basis, Gaussian):
+            features.append((basis.axes[:, 2] * outcomes)[modes].prod(axis=1))
+        elif len(rows):
+            features.append(mode_minors(basis.rotation, rows) @ outcomes[modes].prod(axis=1))
     return np.concatenate(features)
 
 
@@ -150,10 +153,13 @@ def _centred(features: np.ndarray, sector: Sector) -> np.ndarray:
 
 def _plus(plan: Plan, probe: Plan, amounts: np.ndarray) -> Plan:
     """The plan with ``amounts[k]`` of the probe added to operator k."""
-    twirls = tuple(
-        Twirl(
-            own.ensemble, own.terms + Terms(more.terms.monomials, more.terms.coefficients * amounts)
-        )
-        for own, more in zip(plan.twirls, probe.twirls, strict=True)
-    )
-    return replace(plan, weights=plan.weights + probe.weights * amounts, twirls=twirls)
+    settings: list[Setting] = []
+    for own, more in zip(plan.fixed, probe.fixed, strict=True):
+        masks, positions = unique_masks(np.vstack([own.parities, more.parities]))
+        weights = np.zeros((len(masks), len(amounts)))
+        np.add.at(weights, positions, np.vstack([own.weights, more.weights * amounts]))
+        settings.append(replace(own, parities=masks, weights=weights))
+    for framed, added in zip(plan.framed, probe.framed, strict=True):
+        terms = Terms(added.terms.monomials, added.terms.coefficients * amounts)
+        settings.append(replace(framed, terms=framed.terms + terms))
+    return replace(plan, settings=tuple(settings))

@@ -1,138 +1,169 @@
-"""From a design and ensembles to a plan that is unbiased for every state.
+"""From what a strategy proposes to a plan that is unbiased for every state.
 
-Whatever the settings' weights measure is subtracted from the operators here, and the rest goes to
-a twirled part. So no estimate depends on how well a design was optimised.
+What each design's settings measure is computed here from the settings alone, and subtracted from
+the operators. The rest goes to the next design, and at last to frames, which cover everything. So
+no estimate depends on how well a strategy did.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from pl_fermijm.majorana.terms import Terms
-from pl_fermijm.planning.frames import ensemble_for
-from pl_fermijm.planning.tailored import Design
-from pl_fermijm.plans.ensembles.ensemble import Ensemble
-from pl_fermijm.plans.plan import Plan, Twirl
+from pl_fermijm.planning.design import Design, remainder_share
+from pl_fermijm.planning.frames import Frames
+from pl_fermijm.planning.problem import Problem
+from pl_fermijm.plans.measured import measured
+from pl_fermijm.plans.plan import Plan
+from pl_fermijm.plans.setting import FixedSetting, FramedSetting
 
-#: A remainder below this fraction of an operator's norm is the solver's rounding error.
-ROUNDING = 1e-8
-#: The shots for what a design does not span, where it was not planned with such a share.
-REMAINDER_SHARE = 0.2
+#: A whole remainder below this fraction of an operator's norm is the solver's rounding error.
+_SOLVER_ERROR = 1e-8
+#: Within a real remainder, a term below this fraction of the norm is the subtraction's.
+_SUBTRACTION_ERROR = 1e-13
+#: The share of a remainder that a design did not plan for. It only sets how much the weights leave
+#: to the remainder, and the variance is flat around it.
+_REMAINDER_SHARE = 0.2
+#: A part that seems to need no shots keeps this fraction, in case the model is wrong. It keeps the
+#: second where coefficients are trainable, since a term that is zero now has a derivative.
+_LEAST_SHARE, _LEAST_TRAINABLE_SHARE = 0.01, 0.1
+#: Shots within this fraction of the shares change the best weights too little to solve again.
+_CLOSE_SHARES = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
-    """The operators on the measured wires, and how their terms are divided between schemes.
+class Proposal:
+    """Designs that take the operators in turn, and the frames for what they all leave."""
 
-    Attributes:
-        on_qubits: True for each term that the three-axis measurement reads.
-        scheme: the twirled scheme for the other terms, where no fixed setting measures them.
-        ensembles: those to use, by scheme, instead of making them.
-    """
+    problem: Problem
+    designs: tuple[Design, ...] = ()
+    frames: Frames = field(default_factory=Frames)
 
-    terms: Terms
-    wires: tuple[Any, ...]
-    wire_order: tuple[Any, ...]
-    on_qubits: np.ndarray
-    scheme: str
-    ensembles: Mapping[str, Ensemble]
-    max_circuits: int | None
+    @property
+    def remainder(self) -> Terms:
+        """What the designs leave unmeasured."""
+        return self._fitted[-1].remainder if self._fitted else self.problem.varying
+
+    @cached_property
+    def plan(self) -> Plan:
+        groups: list[list[Any]] = [list(fit.settings) for fit in self._fitted]
+        framed = self.frames.settings(self.remainder)
+        if framed and self._fitted and self._fitted[-1].is_planned(framed[0]):
+            # The design has weighed this remainder against its own settings.
+            spare = remainder_share(np.array([setting.share for setting in groups[-1]]))
+            groups[-1].append(replace(framed.pop(0), share=spare))
+        groups += [[setting] for setting in framed]
+        problem, designs = self.problem, tuple(fit.design for fit in self._fitted)
+        return Plan(
+            terms=problem.terms,
+            wires=problem.wires,
+            wire_order=problem.wire_order,
+            settings=_balanced(groups, problem.mix),
+            scheme=_scheme(designs, groups),
+            max_circuits=problem.max_circuits,
+            designs=designs,
+        )
+
+    @property
+    def cost(self) -> float:
+        """The predicted variance times total shots, summed over the mixes that count."""
+        return float(self.plan.predicted(self.problem.mix).sum())
+
+    @cached_property
+    def _fitted(self) -> list["_Fit"]:
+        fits, rest = [], self.problem.varying
+        for design in self.designs:
+            if not design.scope(rest).any():
+                continue
+            fit = _Fit.of(design, rest, design.shares)
+            spare = remainder_share(design.shares)
+            trainable = self.problem.mix is not None
+            if len(fit.missed) and (not spare or (trainable and spare < _REMAINDER_SHARE)):
+                shares = design.shares / design.shares.sum() * (1 - _REMAINDER_SHARE)
+                fit = _Fit.of(design, rest, shares)
+            fits.append(fit)
+            rest = fit.remainder
+        return fits
+
+
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """A design's settings, what they miss within its scope, and all that they leave."""
+
+    design: Design
+    settings: list[FixedSetting]
+    missed: Terms
+    remainder: Terms
 
     @classmethod
-    def of(cls, plan: Plan) -> "Layout":
-        """The division of a plan that has fixed settings."""
-        ensembles = {twirl.ensemble.scheme: twirl.ensemble for twirl in plan.twirls}
-        qubit = [t.terms.monomials for t in plan.twirls if t.ensemble.scheme == "qubit"]
-        read = {row.tobytes() for monomials in qubit for row in monomials}
-        on_qubits = np.array([row.tobytes() in read for row in plan.terms.monomials])
-        place = (plan.terms, plan.wires, plan.wire_order)
-        return cls(*place, on_qubits, "randomized", ensembles, plan.max_circuits)
+    def of(cls, design: Design, terms: Terms, shares: np.ndarray) -> "_Fit":
+        scope = design.scope(terms)
+        inside = terms.select(scope)
+        settings = design.settings(inside, shares)
+        missed = inside - measured(settings)
+        norms = np.linalg.norm(inside.coefficients, axis=0)
+        real = (np.abs(missed.coefficients) > _SUBTRACTION_ERROR * norms).any(axis=1)
+        if (np.linalg.norm(missed.coefficients, axis=0) <= _SOLVER_ERROR * norms).all():
+            real[:] = False
+        missed = missed.select(real)
+        return cls(design, settings, missed, missed + terms.select(~scope))
 
-    @property
-    def tailorable(self) -> np.ndarray:
-        return ~self.on_qubits & np.isin(self.terms.degrees, (2, 4))
-
-    @property
-    def untailorable(self) -> np.ndarray:
-        return ~self.on_qubits & ~np.isin(self.terms.degrees, (0, 2, 4))
-
-
-def assemble(layout: Layout, design: Design | None, guide: np.ndarray | None = None) -> Plan:
-    """The plan, with its shots split for the operators or for the ``guide`` mixes of them."""
-    terms, n = layout.terms, len(layout.wires)
-    rest, weights = (
-        terms.select(layout.tailorable),
-        np.zeros((0, n * (n + 1) // 2, terms.n_operators)),
-    )
-    shares, spare = np.zeros(0), 1.0
-    if design is not None:
-        shares, spare = design.shares, design.remainder_share
-        weights, left = _fit(design, rest, None, None)
-        if len(left) and (not spare or (guide is not None and spare < REMAINDER_SHARE)):
-            shares, spare = shares / shares.sum() * (1 - REMAINDER_SHARE), REMAINDER_SHARE
-            weights, left = _fit(design, rest, shares, spare)
-        rest = left
-    fermionic = rest + terms.select(layout.untailorable)
-    parts = [(layout.scheme, fermionic), ("qubit", terms.select(layout.on_qubits))]
-    twirls = tuple(_twirl(layout, scheme, part) for scheme, part in parts if len(part))
-    start = np.append(shares, [spare or 1.0] * len(twirls))
-    place = (terms, layout.wires, layout.wire_order)
-    plan = Plan(*place, design, weights, twirls, start / start.sum(), layout.max_circuits)
-    tuned = len(shares) + (len(rest) > 0 and (design is None or not layout.untailorable.any()))
-    return _balanced(plan, tuned, guide)
+    def is_planned(self, setting: FramedSetting) -> bool:
+        """Whether the setting measures just what the design missed."""
+        return setting.terms.fingerprint == self.missed.fingerprint
 
 
 def refitted(plan: Plan, shots: np.ndarray) -> Plan:
-    """The plan with the best weights for the shots that each part really gets."""
-    shares, fixed = shots / shots.sum(), len(plan.rotations)
-    if plan.design is None or np.allclose(shares, plan.shares, rtol=0.05, atol=0):
+    """The plan with the best weights for the shots that each setting really gets."""
+    if not plan.designs or np.allclose(shots / shots.sum(), plan.shares, _CLOSE_SHARES, atol=0):
         return plan
-    if (key := shots.tobytes()) not in plan._refits:
-        layout = Layout.of(plan)
-        twirled = bool(plan.twirls) and plan.twirls[0].ensemble.scheme != "qubit"
-        own = shares[: fixed + twirled] / shares[: fixed + twirled].sum()
-        low = plan.terms.select(layout.tailorable)
-        weights, rest = _fit(plan.design, low, own[:fixed], float(own[fixed:].sum()))
-        rest += plan.terms.select(layout.untailorable)
-        if bool(len(rest)) != twirled:
-            return plan
-        first = [_twirl(layout, layout.scheme, rest)] if twirled else []
-        twirls = (*first, *plan.twirls[twirled:])
-        if len(plan._refits) >= 8:
-            plan._refits.clear()
-        plan._refits[key] = replace(plan, weights=weights, twirls=twirls, shares=shares)
-    return plan._refits[key]
+    return _refitted(plan, tuple(shots / shots.sum()))
 
 
-def _fit(
-    design: Design, terms: Terms, shares: np.ndarray | None, spare: float | None
-) -> tuple[np.ndarray, Terms]:
-    """The settings' weights, and the terms that they leave unmeasured."""
-    weights = design.weights(terms, shares, spare)
-    measured = design.measured(weights)
-    rest = terms + Terms(measured.monomials, -measured.coefficients)
-    norms = np.linalg.norm(terms.coefficients, axis=0)
-    if (np.linalg.norm(rest.coefficients, axis=0) <= ROUNDING * norms).all():
-        return weights, rest.select(slice(0))
-    return weights, rest.select((np.abs(rest.coefficients) > 1e-13 * norms).any(axis=1))
-
-
-def _twirl(layout: Layout, scheme: str, terms: Terms) -> Twirl:
-    return Twirl(layout.ensembles.get(scheme) or ensemble_for(scheme, terms.monomials), terms)
-
-
-def _balanced(plan: Plan, tuned: int, guide: np.ndarray | None) -> Plan:
-    """Give each part shots in proportion to its deviation. The first ``tuned`` count as one."""
-    if tuned >= len(plan.shares):
+@lru_cache(maxsize=16)
+def _refitted(plan: Plan, shares: tuple[float, ...]) -> Plan:
+    rest, frames = Problem.of(plan).varying, Frames.of(plan)
+    settings: list[Any] = []
+    for design in plan.designs:
+        end = len(settings) + len(design.shares)
+        own = np.array(shares[len(settings) : end])
+        if end == len(plan.fixed) and frames.scheme in frames.given:
+            own /= own.sum() + shares[end]
+        else:
+            own *= design.shares.sum() / own.sum()
+        fit = _Fit.of(design, rest, own)
+        settings, rest = settings + fit.settings, fit.remainder
+    settings += frames.settings(rest)
+    ensembles = [setting.ensemble for setting in settings[len(plan.fixed) :]]
+    if ensembles != [setting.ensemble for setting in plan.framed]:
         return plan
-    variances = plan.predicted_parts(guide).sum(axis=1)
-    inner = plan.shares[:tuned] / plan.shares[:tuned].sum()
-    deviations = np.append(
-        inner * np.sqrt((variances[:tuned] / inner).sum()), variances[tuned:] ** 0.5
+    pairs = zip(settings, shares, strict=True)
+    return replace(plan, settings=tuple(replace(setting, share=share) for setting, share in pairs))
+
+
+def _scheme(designs: Sequence[Design], groups: list[list[Any]]) -> str:
+    if designs:
+        return designs[0].scheme
+    if groups:
+        return groups[0][0].ensemble.scheme
+    return "tailored"  # a constant, which needs no setting
+
+
+def _balanced(groups: list[list[Any]], mix: np.ndarray | None) -> tuple[Any, ...]:
+    """Give each group shots in proportion to its standard deviation, and keep its inner split."""
+    splits, deviations = [], np.zeros(len(groups))
+    for index, group in enumerate(groups):
+        split = np.array([setting.share for setting in group])
+        splits.append(split / split.sum())
+        variances = [setting.predicted(mix).sum() for setting in group]
+        deviations[index] = np.sqrt((variances / splits[-1]).sum())
+    least = _LEAST_SHARE if mix is None else _LEAST_TRAINABLE_SHARE
+    deviations = np.maximum(deviations, least * (deviations.sum() or 1.0))
+    return tuple(
+        replace(setting, share=float(share * deviation / deviations.sum()))
+        for group, split, deviation in zip(groups, splits, deviations, strict=True)
+        for setting, share in zip(group, split, strict=True)
     )
-    # A part that seems to need no shots keeps a few, and more if its terms are trainable.
-    least = (0.01 if guide is None else 0.1) * (deviations.sum() or 1.0)
-    deviations = np.maximum(deviations, least * np.append(inner, np.ones(len(variances) - tuned)))
-    return replace(plan, shares=deviations / deviations.sum())

@@ -1,38 +1,56 @@
 """The keyword options that every entry point shares."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pl_fermijm.majorana.conversion import checked_order
+from pl_fermijm.planning.states import Measured
+from pl_fermijm.planning.strategies import STRATEGIES
+from pl_fermijm.planning.strategy import Strategy
+from pl_fermijm.plans.basis import Gaussian
 from pl_fermijm.plans.plan import Plan
-from pl_fermijm.plans.states import Measured
 
-TAILORING = ("auto", "tailored")
-SCHEMES = (*TAILORING, "randomized", "turan", "shadows", "qubit")
 #: The reference that learns from the shots of earlier calls.
 ADAPTIVE = "adaptive"
 
 
+class OptionKeywords(TypedDict, total=False):
+    """The options as users give them. ``joint_measurement`` explains each."""
+
+    scheme: str
+    plan: Plan | None
+    reference: ArrayLike | Measured | None
+    max_circuits: int | None
+    wire_order: Iterable[Any] | None
+    mitigate: bool | str
+    seed: int | np.random.Generator | None
+
+
 @dataclass(frozen=True, eq=False)
 class Options:
+    """The options, checked, with their defaults."""
+
     scheme: str = "auto"
     plan: Plan | None = None
     reference: Any = None
     max_circuits: int | None = None
     wire_order: tuple[Any, ...] | None = None
-    mitigate: bool = False
+    mitigate: bool | str = False
     seed: Any = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.scheme, str) or self.scheme not in SCHEMES:
-            raise ValueError(f"Unknown scheme {self.scheme!r}. The schemes are {SCHEMES}.")
-        if not isinstance(self.mitigate, bool | np.bool_):
+        if not isinstance(self.scheme, str) or self.scheme not in STRATEGIES:
+            raise ValueError(
+                f"Unknown scheme {self.scheme!r}. The schemes are {tuple(STRATEGIES)}."
+            )
+        if not isinstance(self.mitigate, bool | np.bool_ | str):
             raise TypeError(f"mitigate must be True or False, but is {self.mitigate!r}.")
         if self.max_circuits is not None:
             object.__setattr__(self, "max_circuits", _checked_count(self.max_circuits))
@@ -66,6 +84,10 @@ class Options:
             hint = " Set the shots with qp.set_shots." if "shots" in unknown else ""
             raise TypeError(f"Unknown option {unknown[0]!r}. The options are {names}.{hint}")
         return replace(self, **options)
+
+    @property
+    def strategy(self) -> Strategy:
+        return STRATEGIES[self.scheme]
 
     @property
     def adaptive(self) -> bool:
@@ -105,7 +127,9 @@ class Options:
             arrays.append(self.reference.as_reference().quadratic)
         if self.plan is not None:
             names += [self.plan.scheme, self.plan.wires, self.plan.wire_order, self.plan.n_circuits]
-            arrays += [self.plan.rotations, self.plan.shares]
+            bases = [setting.basis for setting in self.plan.fixed]
+            arrays += [b.rotation if isinstance(b, Gaussian) else b.axes for b in bases]
+            arrays.append(self.plan.shares)
         numbers = b"".join(seen(array).tobytes() for array in arrays)
         return hashlib.sha256(repr(names).encode() + numbers).digest()
 
@@ -117,7 +141,7 @@ def _checked_count(count: Any) -> int:
 
 
 def _checked_reference(reference: Any, scheme: str) -> Any:
-    if scheme not in TAILORING:
+    if STRATEGIES[scheme].blind:
         raise ValueError(
             f"scheme={scheme!r} is blind to the state and takes no reference. "
             'Leave reference out, or take scheme="tailored".'

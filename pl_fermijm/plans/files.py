@@ -11,23 +11,21 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pl_fermijm.majorana.terms import Terms
-from pl_fermijm.plans.ensembles.ensemble import Ensemble
-from pl_fermijm.plans.ensembles.randomized import RandomizedEnsemble
-from pl_fermijm.plans.ensembles.rotation_set import RotationSet
-from pl_fermijm.plans.ensembles.shadows import ShadowEnsemble
-from pl_fermijm.plans.ensembles.three_axis import QubitEnsemble
-from pl_fermijm.plans.ensembles.turan import TuranEnsemble
-
-FORMAT, VERSION = "pl_fermijm", 1
+FORMAT = "pl_fermijm"
+#: The newest format version that ``read`` opens. Each kind of file says which it writes.
+VERSION = 2
 _HEADER = "header.json"
+#: Where the name of the first entry stands in any zip file.
+_NAME_OFFSET = 30
 
 Arrays = dict[str, np.ndarray]
 Groups = dict[str, Arrays]
 Saved = TypeVar("Saved")
 
 
-def write(path: str | PathLike[str], kind: str, header: dict[str, Any], groups: Groups) -> None:
+def write(
+    path: str | PathLike[str], kind: str, version: int, header: dict[str, Any], groups: Groups
+) -> None:
     """Write beside ``path`` and then rename, so that an older file survives any failure."""
     path = Path(path).expanduser().resolve()
     if not path.parent.is_dir():
@@ -36,7 +34,7 @@ def write(path: str | PathLike[str], kind: str, header: dict[str, Any], groups: 
     try:
         with draft.open("xb") as file:
             with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-                preamble = {"format": FORMAT, "version": VERSION, "kind": kind}
+                preamble = {"format": FORMAT, "version": version, "kind": kind}
                 archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(preamble | header))
                 for group, arrays in groups.items():
                     for name, array in arrays.items():
@@ -54,7 +52,7 @@ def read(
 ) -> Saved:
     """Build what the file holds, with the builder for its kind."""
     with Path(path).expanduser().open("rb") as file:
-        if file.read(30 + len(_HEADER))[30:] != _HEADER.encode():
+        if file.read(_NAME_OFFSET + len(_HEADER))[_NAME_OFFSET:] != _HEADER.encode():
             raise _foreign(path)
         try:
             with zipfile.ZipFile(file) as archive:
@@ -113,28 +111,3 @@ def unpack(packed: np.ndarray, width: int) -> np.ndarray:
     if packed.shape[1:] != ((width + 7) // 8,):
         raise ValueError(f"rows of {width} bits cannot have the shape {packed.shape}")
     return np.unpackbits(packed, axis=1, count=width)
-
-
-def encode_terms(terms: Terms) -> Arrays:
-    return {"monomials": np.packbits(terms.monomials, axis=1), "coefficients": terms.coefficients}
-
-
-def decode_terms(n_modes: int, arrays: Arrays) -> Terms:
-    terms = Terms(unpack(arrays["monomials"], 2 * n_modes).astype(bool), arrays["coefficients"])
-    if terms.coefficients.shape != (len(terms), 1) or not np.isfinite(terms.coefficients).all():
-        raise ValueError("each monomial needs one finite coefficient")
-    return terms
-
-
-def encode_ensemble(ensemble: Ensemble) -> Arrays:
-    return {"rotations": ensemble.rotations} if isinstance(ensemble, RotationSet) else {}
-
-
-def decode_ensemble(scheme: str, n_modes: int, arrays: Arrays) -> Ensemble:
-    if "rotations" not in arrays:
-        return {"shadows": ShadowEnsemble, "qubit": QubitEnsemble}[scheme](n_modes)
-    if arrays["rotations"].shape[-1] != 2 * n_modes:
-        raise ValueError("the rotations do not fit the wires")
-    kinds: dict[str, Callable[[np.ndarray], Ensemble]]
-    kinds = {"randomized": RandomizedEnsemble, "turan": TuranEnsemble}
-    return kinds[scheme](arrays["rotations"])

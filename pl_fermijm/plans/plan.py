@@ -1,7 +1,7 @@
-"""A plan: fixed settings and twirled parts, each with a share of the shots."""
+"""A plan: a list of settings that together measure some operators."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from math import ceil, isfinite
 from os import PathLike
@@ -11,115 +11,108 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pl_fermijm.majorana.terms import Terms
-from pl_fermijm.planning.tailored import Design
-from pl_fermijm.plans import files
+from pl_fermijm.plans import encoding, files
 from pl_fermijm.plans.batch import default_frames
-from pl_fermijm.plans.ensembles.ensemble import Ensemble
+from pl_fermijm.plans.setting import FixedSetting, FramedSetting, Setting
 from pl_fermijm.plans.states import state_on_modes
-from pl_fermijm.plans.variance import setting_variance, twirled_variance
+from pl_fermijm.plans.variance import shot_variance
 
-
-@dataclass(frozen=True, eq=False)
-class Twirl:
-    """Terms that an ensemble measures, each circuit with a fresh frame."""
-
-    ensemble: Ensemble
-    terms: Terms
-
-    @cached_property
-    def sharpness(self) -> np.ndarray:
-        return self.ensemble.sharpness(self.terms.monomials)
-
-    def predicted(self, mix: np.ndarray | None = None) -> np.ndarray:
-        """Σ α²/η² of each operator, or of each column's mix of them."""
-        coefficients = self.terms.coefficients if mix is None else self.terms.coefficients @ mix
-        return self.sharpness**-2 @ coefficients**2
+#: The format version of a saved plan.
+VERSION = 2
+#: Reused frames get a warning once they add this fraction to the variance that was asked for.
+_NOTICEABLE = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """How to measure an observable. Make one with ``plan_measurement``, or ``load`` it.
 
-    ``wires`` are the measured wires in Jordan-Wigner order, and ``wire_order`` is the layout of a
-    state vector, which may hold idle wires too. The other fields are internal: the constants, the
-    design's settings with their ``weights`` (C, F, K) and the twirled parts add up to ``terms``,
-    and ``shares`` has one entry for each setting and then for each twirled part.
+    Attributes:
+        scheme: the scheme of the plan's main part.
+        wires: the measured wires, in the order of the modes.
+        wire_order: the layout of a state vector, which may hold idle wires too.
     """
 
+    # Internal: the constants and the settings add up to ``terms``, and fixed settings come first.
     terms: Terms
     wires: tuple[Any, ...]
     wire_order: tuple[Any, ...]
-    design: Design | None
-    weights: np.ndarray
-    twirls: tuple[Twirl, ...]
-    shares: np.ndarray
+    settings: tuple[Setting, ...]
+    scheme: str
     max_circuits: int | None = None
-    _refits: dict[bytes, "Plan"] = field(default_factory=dict, init=False)
+    # What proposed the fixed settings. Only planning reads these, to fit other weights.
+    designs: tuple[Any, ...] = ()
 
     def __post_init__(self) -> None:
-        n, parts = len(self.wires), len(self.rotations) + len(self.twirls)
+        shape = len(self.wires), self.terms.n_operators
         if not (
-            self.weights.shape == (len(self.rotations), n * (n + 1) // 2, self.terms.n_operators)
-            and {self.terms.n_modes, *(twirl.terms.n_modes for twirl in self.twirls)} == {n}
+            self.terms.n_modes == len(self.wires)
             and set(self.wires) <= set(self.wire_order)
-            and self.shares.shape == (parts,)
-            and (self.shares > 0).all()
-            and np.isfinite(self.weights).all()
+            and self.settings == (*self.fixed, *self.framed)
+            and all(setting.shape == shape and setting.share > 0 for setting in self.settings)
         ):
             raise ValueError("The plan's wires, settings, weights and shares do not fit together.")
-        if self.max_circuits is not None and self.max_circuits < parts:
+        if self.max_circuits is not None and self.max_circuits < len(self.settings):
             raise ValueError(
-                f"This plan needs at least {parts} circuits, but max_circuits is "
+                f"This plan needs at least {len(self.settings)} circuits, but max_circuits is "
                 f"{self.max_circuits}. Raise max_circuits, or make a plan for that many."
             )
 
-    @property
-    def rotations(self) -> np.ndarray:
-        """The orthogonal matrices of the fixed settings."""
-        size = 2 * len(self.wires)
-        return np.zeros((0, size, size)) if self.design is None else self.design.rotations
+    @cached_property
+    def fixed(self) -> tuple[FixedSetting, ...]:
+        return tuple(setting for setting in self.settings if isinstance(setting, FixedSetting))
 
-    @property
-    def ensemble(self) -> Ensemble | None:
-        """The measurement of the first twirled part."""
-        return self.twirls[0].ensemble if self.twirls else None
+    @cached_property
+    def framed(self) -> tuple[FramedSetting, ...]:
+        return tuple(setting for setting in self.settings if isinstance(setting, FramedSetting))
 
-    @property
-    def scheme(self) -> str:
-        """The scheme of the plan's main part."""
-        return self.twirls[0].ensemble.scheme if self.twirls and not self.design else "tailored"
+    @cached_property
+    def shares(self) -> np.ndarray:
+        return np.array([setting.share for setting in self.settings])
 
     @property
     def n_circuits(self) -> int:
         """The most circuits of one estimate, on a device where each frame is a circuit."""
-        fixed = len(self.rotations)
-        if not self.twirls:
-            return fixed
-        return self.max_circuits or fixed + default_frames(len(self.wires))
+        return self.most_circuits(default_frames(len(self.wires)))
+
+    def most_circuits(self, frames: int) -> int:
+        """The most circuits on a device that takes this many frames unless it is told otherwise."""
+        if not self.framed:
+            return len(self.settings)
+        return self.max_circuits or len(self.fixed) + max(frames, len(self.framed))
 
     def variance(self, state: ArrayLike) -> float:
-        """The estimate's exact variance in ``state``, times the total shots.
+        """The estimate's exact variance in a state, times the total shots.
 
-        ``state`` is a vector or a density matrix on ``wire_order``. Each twirled shot is taken to
-        have a frame of its own: frames that are reused add an error that no shots remove.
+        A shot with a random frame is taken to have one of its own. Frames that are reused add an
+        error that no shots remove, which ``shots_for`` allows for.
+
+        Args:
+            state: a vector or a density matrix on ``wire_order``.
+
+        >>> plan = fjm.plan_measurement(qp.Z(0) + qp.Z(1))
+        >>> round(plan.variance([0.5, 0.5, 0.5, 0.5]), 6)
+        2.0
         """
         columns = state_on_modes(state, self.wire_order, self.wires)
-        settings = zip(self.rotations, self.weights[:, :, 0], strict=True)
-        variances = [setting_variance(columns, *setting) for setting in settings]
-        variances += [twirled_variance(columns, t.ensemble, t.terms) for t in self.twirls]
-        return float(np.sum(variances / self.shares))
+        return float(sum(shot_variance(columns, part) / part.share for part in self.settings))
 
     def shots_for(self, error: float, state: ArrayLike | None = None) -> int:
-        """The total shots for a standard error: exactly in ``state``, or else as predicted.
+        """The total shots that give a standard error.
 
-        The prediction allows for states some way from the reference, so it is several times too
-        high at the reference itself.
+        Args:
+            error: the standard error, in the units of the observable.
+            state: as for ``variance``. Without one, the answer is a prediction that allows for
+                states some way from the reference, and is several times too high at the reference.
+
+        >>> fjm.plan_measurement(qp.Z(0) + qp.Z(1)).shots_for(0.03, [0.5, 0.5, 0.5, 0.5])
+        2223
         """
         if not (isfinite(error) and error > 0):
             raise ValueError(f"error must be a positive standard error, but is {error!r}.")
         variance = self.predicted().sum() if state is None else self.variance(state)
-        shots, floor, frames = variance / error**2, self._floor, self._frames
-        if shots * self.shares[len(self.rotations) :].sum() > frames > 0:
+        shots, floor, frames = variance / error**2, self.frame_variance, self.n_frames
+        if shots * sum(setting.share for setting in self.framed) > frames > 0:
             if self.max_circuits is None:
                 _warn_of_floor(error, floor, frames)
             elif floor >= error**2:
@@ -129,80 +122,82 @@ class Plan:
                 )
             else:
                 shots = variance / (error**2 - floor)
-        return max(ceil(shots), len(self.shares))
+        return max(ceil(shots), len(self.settings))
 
     @property
-    def _frames(self) -> int:
-        return self.n_circuits - len(self.rotations)
+    def n_frames(self) -> int:
+        return self.n_circuits - len(self.fixed)
 
     @property
-    def _floor(self) -> float:
+    def frame_variance(self) -> float:
         """The variance that the frames leave. In a typical pure state, one frame leaves Σ α²."""
-        scatter = np.array([(twirl.terms.coefficients**2).sum() for twirl in self.twirls])
-        shares = self.shares[len(self.rotations) :]
-        return float((scatter / shares).sum() * shares.sum() / max(self._frames, 1))
-
-    def predicted_parts(self, mix: np.ndarray | None = None) -> np.ndarray:
-        """The model's variance of one shot of each part, for each operator or mix of them."""
-        weights = self.weights if mix is None else self.weights @ mix
-        fixed = self.design.variances(weights) if self.design else np.zeros((0, weights.shape[2]))
-        return np.vstack([fixed, *(twirl.predicted(mix) for twirl in self.twirls)])
+        scatter = sum((part.terms.coefficients**2).sum() / part.share for part in self.framed)
+        return float(scatter * sum(part.share for part in self.framed) / max(self.n_frames, 1))
 
     def predicted(self, mix: np.ndarray | None = None) -> np.ndarray:
-        """The model's variance times total shots."""
-        return 1 / self.shares @ self.predicted_parts(mix)
+        """The expected variance times total shots, for each operator or each mix of them."""
+        total = np.zeros(self.terms.n_operators if mix is None else mix.shape[1])
+        for setting in self.settings:
+            total += setting.predicted(mix) / setting.share
+        return total
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the plan to one file, for ``load``."""
+        """Write the plan to one file, for ``load``.
+
+        Args:
+            path: any file name. An older file there survives if writing fails.
+
+        >>> fjm.plan_measurement(qp.Z(0)).save("plan.fjm")
+        """
+        header, groups = self.encoded()
+        savable = bool(self.designs) and all(design.kind for design in self.designs)
+        header["designs"] = [design.kind for design in self.designs] if savable else []
+        for index in range(len(header["designs"])):
+            groups[f"design{index}"] = self.designs[index].to_arrays()
+        files.write(path, "plan", VERSION, header, groups)
+
+    def encoded(self) -> tuple[dict[str, Any], files.Groups]:
+        """The plan without its designs, as JSON values and arrays."""
         header = {
             "wires": files.encode_wires(self.wires),
             "wire_order": files.encode_wires(self.wire_order),
+            "scheme": self.scheme,
             "max_circuits": self.max_circuits,
-            "twirls": [twirl.ensemble.scheme for twirl in self.twirls],
+            "settings": [encoding.kind_of(setting) for setting in self.settings],
         }
-        groups = {"terms": files.encode_terms(self.terms)}
-        groups["plan"] = {"weights": self.weights, "shares": self.shares}
-        groups["design"] = self.design.to_arrays() if self.design else {}
-        for i, twirl in enumerate(self.twirls):
-            groups[f"twirl{i}"] = files.encode_terms(twirl.terms)
-            groups[f"twirl{i}"] |= files.encode_ensemble(twirl.ensemble)
-        files.write(path, "plan", header, groups)
+        groups = {"terms": encoding.encode_terms(self.terms)}
+        for index, setting in enumerate(self.settings):
+            groups[f"setting{index}"] = encoding.encode_setting(setting)
+        return header, groups
 
     @classmethod
-    def from_file(cls, header: dict[str, Any], groups: files.Groups) -> "Plan":
-        wires = files.decode_wires(header["wires"])
-        twirls = tuple(
-            Twirl(
-                files.decode_ensemble(scheme, len(wires), groups[f"twirl{i}"]),
-                files.decode_terms(len(wires), groups[f"twirl{i}"]),
-            )
-            for i, scheme in enumerate(header["twirls"])
+    def decoded(cls, header: dict[str, Any], groups: files.Groups) -> "Plan":
+        """The inverse of ``encoded``."""
+        wires, order = (files.decode_wires(header[key]) for key in ("wires", "wire_order"))
+        settings = tuple(
+            encoding.decode_setting(kind, len(wires), groups[f"setting{index}"])
+            for index, kind in enumerate(header["settings"])
         )
-        return cls(
-            files.decode_terms(len(wires), groups["terms"]),
-            wires,
-            files.decode_wires(header["wire_order"]),
-            Design.from_arrays(groups["design"]) if "design" in groups else None,
-            groups["plan"]["weights"],
-            twirls,
-            groups["plan"]["shares"],
-            header["max_circuits"],
-        )
+        terms = encoding.decode_terms(len(wires), groups["terms"])
+        return cls(terms, wires, order, settings, header["scheme"], header["max_circuits"])
 
     def __repr__(self) -> str:
-        fixed = len(self.rotations)
-        parts = [f"{fixed} fixed circuit{'s' * (fixed != 1)}"] if fixed or not self.twirls else []
-        for twirl, share in zip(self.twirls, self.shares[fixed:], strict=True):
-            parts.append(f"{share:.0%} of the shots with {twirl.ensemble.scheme} frames")
+        parts = []
+        if self.fixed or not self.framed:
+            plural = "" if len(self.fixed) == 1 else "s"
+            parts.append(f"{len(self.fixed)} fixed circuit{plural}")
+        for setting in self.framed:
+            parts.append(f"{setting.share:.0%} of the shots with {setting.ensemble.scheme} frames")
         parts.append(f"predicted variance × shots {self.predicted().sum():.3g}")
-        if self.twirls and self.max_circuits:
-            parts.append(f"and an error of about {self._floor**0.5:.2g} from {self._frames} frames")
+        if self.framed and self.max_circuits:
+            floor = self.frame_variance**0.5
+            parts.append(f"and an error of about {floor:.2g} from {self.n_frames} frames")
         size = f"{len(self.terms)} terms on {len(self.wires)} modes"
         return f"<Plan: {self.scheme}, {size}, {', '.join(parts)}>"
 
 
 def _warn_of_floor(error: float, floor: float, frames: int) -> None:
-    if floor > 0.1 * error**2:
+    if floor > _NOTICEABLE * error**2:
         warnings.warn(
             f"These shots assume a frame for each shot, as on fermijm.qubit. Other devices take "
             f"{frames} frames by default, which leave an error of about {floor**0.5:.2g} at any "

@@ -1,4 +1,4 @@
-"""The random choices of a twirled measurement, and the bits that they gave."""
+"""The random choices of a setting, and the bits that they gave."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ CHUNK = 2**21
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """F independent circuits of an ensemble.
+    """F independent circuits of a setting.
 
     Attributes:
         choices: shape (F, w), integers by which the ensemble knows each circuit's rotation.
@@ -25,6 +25,12 @@ class Draws:
     choices: np.ndarray
     frames: np.ndarray
     shots: np.ndarray
+
+    @classmethod
+    def unframed(cls, shots: np.ndarray, n_modes: int) -> "Draws":
+        """The circuits of a fixed setting, in which nothing is random."""
+        count = len(shots)
+        return cls(np.zeros((count, 0), np.int8), np.ones((count, 2 * n_modes), np.int8), shots)
 
     def __len__(self) -> int:
         return len(self.shots)
@@ -50,6 +56,11 @@ class Sample:
 
     draws: Draws
     bits: np.ndarray
+
+    @classmethod
+    def unframed(cls, bits: np.ndarray) -> "Sample":
+        """The shots of one fixed circuit."""
+        return cls(Draws.unframed(np.array([len(bits)]), bits.shape[1]), bits)
 
     @classmethod
     def joined(cls, samples: Sequence["Sample"]) -> "Sample":

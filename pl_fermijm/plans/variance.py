@@ -2,35 +2,48 @@
 
 import numpy as np
 
-from pl_fermijm.majorana.dense import expectations, outcome_probabilities
-from pl_fermijm.majorana.subsets import subsets
+from pl_fermijm.majorana.dense import expectations
+from pl_fermijm.majorana.gaussian import rotate_state, signed_sums
 from pl_fermijm.majorana.terms import Terms
+from pl_fermijm.plans.basis import Basis, Gaussian
 from pl_fermijm.plans.ensembles.ensemble import Ensemble
+from pl_fermijm.plans.setting import FixedSetting, FramedSetting, Setting
 
-#: The most terms of a twirled part, all of whose pairs are visited.
+#: The most terms of a framed setting, all of whose pairs are visited.
 MAX_TERMS = 6000
 
 
-def setting_variance(state: np.ndarray, rotation: np.ndarray, weights: np.ndarray) -> float:
-    """Of Σ w·φ after a fixed rotation, for weights on the features q_i and q_i q_j."""
-    n = len(rotation) // 2
-    couplings = np.zeros((n, n))
-    couplings[*subsets(n, 2).T] = weights[n:]
-    # Append one mode at a time, keeping the field that the modes so far put on the later ones.
-    values, fields = np.zeros(1), weights[None, :n]
-    for mode in range(n):
-        values = (values[:, None] + fields[:, :1] * [-1, 1]).ravel()
-        pulls = np.outer([-1, 1], couplings[mode, mode + 1 :])
-        fields = (fields[:, None, 1:] + pulls).reshape(len(values), -1)
-    probabilities = outcome_probabilities(state, rotation)
+def shot_variance(state: np.ndarray, setting: Setting) -> float:
+    """Of a setting's estimate of its one operator, for purifying columns of shape (2ⁿ, m)."""
+    if isinstance(setting, FramedSetting):
+        return framed_variance(state, setting.ensemble, setting.terms)
+    assert isinstance(setting, FixedSetting)
+    n = setting.basis.n_modes
+    # The estimate for each string of bits is a Walsh transform of the weights, since q = −(−1)^bit.
+    spectrum, places = np.zeros(2**n), setting.parities @ (1 << np.arange(n)[::-1])
+    np.add.at(spectrum, places, setting.weights[:, 0] * (-1.0) ** setting.parities.sum(axis=1))
+    values, probabilities = signed_sums(spectrum), outcome_probabilities(state, setting.basis)
     return float(probabilities @ (values - probabilities @ values) ** 2)
 
 
-def twirled_variance(state: np.ndarray, ensemble: Ensemble, terms: Terms) -> float:
+def outcome_probabilities(state: np.ndarray, basis: Basis) -> np.ndarray:
+    """The distribution of the bits that are read after a basis change."""
+    if isinstance(basis, Gaussian):
+        state = rotate_state(basis.rotation, state)
+    else:
+        for qubit, (z, y) in enumerate(basis.angles):
+            if y:
+                cos, sin = np.cos(y / 2), np.sin(y / 2)
+                turn = np.array([[cos, -sin], [sin, cos]]) * [1, np.exp(1j * z)]
+                state = (turn @ state.reshape(2**qubit, 2, -1)).reshape(state.shape)
+    return (np.abs(state) ** 2).sum(axis=1)
+
+
+def framed_variance(state: np.ndarray, ensemble: Ensemble, terms: Terms) -> float:
     """Of Σ α_S γ̂_S for one operator, where the shot has a frame and a rotation of its own."""
     if len(terms) > MAX_TERMS:
         raise ValueError(
-            f"The exact variance visits every pair of the {len(terms):,} twirled terms, and the "
+            f"The exact variance visits every pair of the {len(terms):,} framed terms, and the "
             f"limit is {MAX_TERMS:,} terms. Take the std_error of a sampled estimate instead."
         )
     monomials, alpha = terms.monomials, terms.coefficients[:, 0]

@@ -61,13 +61,13 @@ def sample_complexity(plan: Plan, degree: int, error: float, failure: float = 0.
 def _ensemble_of(plan: Plan) -> Ensemble:
     if not isinstance(plan, Plan):
         raise TypeError(f"plan must be a Plan from plan_measurement, got a {type(plan).__name__}.")
-    if plan.ensemble is None or len(plan.shares) > 1:
+    if plan.fixed or len(plan.framed) != 1:
         raise ValueError(
             "Sharpness belongs to a measurement that is blind to the observable, and this plan is"
             " fitted to one. Use plan.variance or plan.shots_for, or make the plan with the scheme"
             ' "randomized", "turan", "shadows" or "qubit".'
         )
-    return plan.ensemble
+    return plan.framed[0].ensemble
 
 
 def _monomials(ensemble: Ensemble, degree: int) -> Iterator[np.ndarray]:

@@ -2,23 +2,25 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pennylane as qp
 from pennylane.measurements import ExpectationMP
-from pennylane.ops import Sum
 
 from pl_fermijm.estimation.estimate import Estimate
-from pl_fermijm.interop.observables import is_joint
-from pl_fermijm.transforms.qnodes import device_of, single_tape
+from pl_fermijm.planning.options import OptionKeywords
+from pl_fermijm.transforms.qnodes import device_of, mcm_config_of, single_tape
 
 
-def estimate(qnode: qp.QNode, /, **options: Any) -> Callable[..., Any]:
+def estimate(qnode: qp.QNode, /, **options: Unpack[OptionKeywords]) -> Callable[..., Any]:
     """A function that runs the QNode and gives an ``Estimate`` in place of each expval.
 
-    Expvals that are returned together share their shots, and each reports all of them. The options
-    are those of ``joint_measurement``, and add to any that the QNode has.
+    Expvals that are returned together share their shots, and each reports all of them.
+
+    Args:
+        qnode: returns at least one expval, and has its shots set.
+        **options: those of ``joint_measurement``. They add to any that the QNode has.
 
     >>> @qp.set_shots(1000)
     ... @qp.qnode(qp.device("lightning.qubit", wires=2))
@@ -34,31 +36,18 @@ def estimate(qnode: qp.QNode, /, **options: Any) -> Callable[..., Any]:
     @wraps(qnode.func)
     def run(*args: Any, **kwargs: Any) -> Any:
         tape, arrange = single_tape(qnode, args, kwargs)
-        tape = tape.copy(measurements=[_as_joint(m) for m in tape.measurements])
         if not any(isinstance(m, ExpectationMP) for m in tape.measurements):
             raise ValueError(
                 "estimate needs a QNode that returns qp.expval(H), but this one returns "
                 f"{tape.measurements}. To choose the observable afterwards, use measure."
             )
         tapes, _ = device.preprocess_transforms()([tape])
-        results = device.results(tapes, errors=True)
+        results = device.results(tapes, mcm_config_of(qnode), errors=True)
         if not tape.shots.has_partitioned_shots:
             return arrange(_returned(tape, results))
         return tuple(arrange(_returned(tape, entry)) for entry in zip(*results, strict=True))
 
     return run
-
-
-@qp.QueuingManager.stop_recording()
-def _as_joint(measurement: Any) -> Any:
-    """An error bar needs the joint measurement, which takes any observable inside a sum."""
-    if (
-        isinstance(measurement, ExpectationMP)
-        and measurement.obs is not None
-        and not is_joint(measurement)
-    ):
-        return qp.expval(Sum(measurement.obs))
-    return measurement
 
 
 def _returned(tape: qp.tape.QuantumScript, results: Any) -> Any:

@@ -1,18 +1,19 @@
 """``joint_measurement``."""
 
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import pennylane as qp
 from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
 from pl_fermijm.devices.wrapped import joint_device
-from pl_fermijm.planning.options import Options
+from pl_fermijm.planning.options import OptionKeywords, Options
 from pl_fermijm.transforms.tapes import expand_batch, expand_tape
 
 
-def joint_measurement(target: Any = None, /, **options: Any) -> Any:
+def joint_measurement(target: Any = None, /, **options: Unpack[OptionKeywords]) -> Any:
     """Estimate each ``expval(H)`` from a few matchgate circuits that share the total shots.
 
     The estimate is unbiased for every state, and so are its gradients by parameter shift or SPSA.
@@ -21,8 +22,18 @@ def joint_measurement(target: Any = None, /, **options: Any) -> Any:
     Args:
         target: a QNode or a device, for which one of the same kind is returned, or a tape or a
             list of tapes, for which new tapes and a post-processing function are.
-        **options: ``scheme``, ``plan``, ``reference``, ``max_circuits``, ``wire_order``,
-            ``mitigate`` and ``seed``.
+        **options: any of the keywords below. They add to those that the QNode or device has.
+
+    Keyword Args:
+        scheme: how to measure. "auto", the default, takes the cheapest. "tailored" fits matchgate
+            circuits to H. "randomized", "turan", "shadows" and "qubit" know nothing of H.
+        plan: a ``Plan`` to follow, from ``plan_measurement`` or ``load``.
+        reference: what the state is like, as occupations, a state vector or a ``Record``, or
+            "adaptive" to learn it from earlier calls. A poor one costs shots, never accuracy.
+        max_circuits: the most circuits of one estimate.
+        wire_order: the wires in the order of the fermionic modes. By default, the device's.
+        mitigate: whether to mitigate the device's noise, within the same shots.
+        seed: an integer or NumPy Generator that fixes the random choices of the sequence of calls.
 
     >>> @joint_measurement
     ... @qp.set_shots(1000)
@@ -53,22 +64,22 @@ def joint_measurement(target: Any = None, /, **options: Any) -> Any:
 class JointQNode(qp.QNode):
     """A QNode that goes on measuring jointly when it is given another device."""
 
-    _joint_options: dict[str, Any]
+    def __init__(self, qnode: qp.QNode, options: Mapping[str, Any]) -> None:
+        # QNode's own methods build only plain QNodes, so this takes over the state of one.
+        for name, value in vars(qnode).items():
+            setattr(self, name, value)
+        self.joint_options = options
 
     def __copy__(self) -> qp.QNode:
-        return _marked(super().__copy__(), self._joint_options)
+        return JointQNode(super().__copy__(), self.joint_options)
 
     def update(self, **kwargs: Any) -> qp.QNode:
         if isinstance(kwargs.get("device"), Device):
-            kwargs["device"] = joint_device(kwargs["device"], **self._joint_options)
-        return _marked(super().update(**kwargs), self._joint_options)
+            kwargs["device"] = joint_device(kwargs["device"], **self.joint_options)
+        return JointQNode(super().update(**kwargs), self.joint_options)
 
 
-def _joint_qnode(qnode: qp.QNode, options: dict[str, Any]) -> qp.QNode:
+def _joint_qnode(qnode: qp.QNode, options: OptionKeywords) -> JointQNode:
+    earlier = qnode.joint_options if isinstance(qnode, JointQNode) else {}
     joint = qp.QNode.update(qnode, device=joint_device(qnode.device, **options))
-    return _marked(joint, getattr(qnode, "_joint_options", {}) | options)
-
-
-def _marked(qnode: qp.QNode, options: dict[str, Any]) -> qp.QNode:
-    qnode.__class__, qnode._joint_options = JointQNode, options
-    return qnode
+    return JointQNode(joint, {**earlier, **options})

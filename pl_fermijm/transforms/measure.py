@@ -1,32 +1,43 @@
 """``measure``."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from numbers import Integral
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pennylane as qp
+from pennylane.devices import MCMConfig
 from pennylane.tape import QuantumScript
 
 from pl_fermijm.devices.joint import JointDevice
 from pl_fermijm.estimation.provenance import Provenance
 from pl_fermijm.estimation.record import Record
-from pl_fermijm.execution.experiment import Experiment
 from pl_fermijm.execution.identity import Fingerprint
 from pl_fermijm.majorana.conversion import order_for_wires
+from pl_fermijm.planning.options import OptionKeywords
+from pl_fermijm.planning.strategies import STRATEGIES
 from pl_fermijm.planning.tomography import tomography_plan
+from pl_fermijm.plans.ensembles import ENSEMBLES
 from pl_fermijm.plans.plan import Plan
 from pl_fermijm.plans.sample import Sample
-from pl_fermijm.transforms.qnodes import device_of, single_tape
+from pl_fermijm.transforms.qnodes import device_of, mcm_config_of, single_tape
 
 
-def measure(qnode: qp.QNode, /, degree: int = 4, **options: Any) -> Callable[..., Any]:
+def measure(
+    qnode: qp.QNode, /, degree: int = 4, **options: Unpack[OptionKeywords]
+) -> Callable[..., Any]:
     """A function that measures the QNode's state blindly, whatever it returns, into a ``Record``.
 
-    The record gives every observable of Majorana degree up to ``degree``, so 4 serves the 2-RDM.
     A shot vector or broadcasting gives a tuple of records.
+
+    Args:
+        qnode: prepares the state, and has its shots set.
+        degree: the record gives every observable up to this Majorana degree. One-body operators
+            have degree 2, and two-body operators and the 2-RDM have degree 4.
+        **options: those of ``joint_measurement``, but for ``reference`` and ``mitigate``. The
+            schemes are "randomized", which is the default, "turan", "shadows" and "qubit".
 
     >>> @qp.set_shots(2000)
     ... @qp.qnode(qp.device("fermijm.qubit", wires=2))
@@ -52,7 +63,8 @@ def measure(qnode: qp.QNode, /, degree: int = 4, **options: Any) -> Callable[...
             raise ValueError("A record is made of shots. Give the QNode some with qp.set_shots.")
         order = device.wire_order or order_for_wires(tape.wires.toset(), (), None)
         tapes, _ = device.preprocess_transforms()([tape.copy(measurements=[])])
-        records = iter(_records(device, tapes, order, min(int(degree), 2 * len(order))))
+        highest = min(int(degree), 2 * len(order))
+        records = iter(_records(device, tapes, order, highest, mcm_config_of(qnode)))
         rows = [tuple(next(records) for _ in tapes) for _ in tape.shots]
         entries = tuple(row[0] if tape.batch_size is None else row for row in rows)
         return entries if tape.shots.has_partitioned_shots else entries[0]
@@ -60,44 +72,48 @@ def measure(qnode: qp.QNode, /, degree: int = 4, **options: Any) -> Callable[...
     return run
 
 
-def _blind(qnode: qp.QNode, options: dict[str, Any]) -> dict[str, Any]:
+def _blind(qnode: qp.QNode, options: Mapping[str, Any]) -> dict[str, Any]:
     """The options, with any tailoring that the QNode has for its own observable switched off."""
-    plan = options.get("plan")
-    tailored = isinstance(plan, Plan) and plan.scheme == "tailored"
-    if tailored or options.get("scheme") == "tailored" or options.get("reference") is not None:
+    plan, strategy = options.get("plan"), STRATEGIES.get(str(options.get("scheme")))
+    fitted_plan = isinstance(plan, Plan) and plan.scheme not in ENSEMBLES
+    fitted_scheme = strategy is not None and not strategy.blind and options["scheme"] != "auto"
+    if fitted_plan or fitted_scheme or options.get("reference") is not None:
         raise ValueError(
             "A record is blind to the observable, so measure takes no reference and no tailored "
-            'scheme or plan. Its schemes are "randomized", "turan", "shadows" and "qubit".'
+            f"scheme or plan. Its schemes are {tuple(ENSEMBLES)}."
         )
-    own = getattr(getattr(qnode, "device", None), "options", None)
-    if own is None:
-        return options
-    inherited: dict[str, Any] = {"reference": None, "plan": None}
-    inherited["scheme"] = "auto" if own.scheme == "tailored" or plan else own.scheme
-    return inherited | ({} if plan else {"wire_order": own.order(None)}) | options
+    device = getattr(qnode, "device", None)
+    if not isinstance(device, JointDevice):
+        return dict(options)
+    inherited: dict[str, Any] = {"reference": None, "plan": None, "scheme": "auto"}
+    if plan is None:
+        inherited["wire_order"] = device.options.order(None)
+        if device.options.strategy.blind:
+            inherited["scheme"] = device.options.scheme
+    return {**inherited, **options}
 
 
 def _records(
-    device: JointDevice, tapes: list[QuantumScript], order: tuple[Any, ...], degree: int
+    device: JointDevice,
+    tapes: list[QuantumScript],
+    order: tuple[Any, ...],
+    degree: int,
+    mcm_config: MCMConfig,
 ) -> list[Record]:
     """For each entry of the shot vector, one record for each tape."""
     device.check_wires(order)
     plan = tomography_plan(order, degree, device.options)
-    frames = device.backend.frames(len(order))
     experiments = [
-        Experiment(tuple(tape.operations), plan, shots, frames)
-        for shots in tapes[0].shots
-        for tape in tapes
+        device.experiment(tape, plan, shots) for shots in tapes[0].shots for tape in tapes
     ]
-    outcomes, _ = device.perform(tapes, experiments, [], f"record of degree {degree}")
-    records = []
-    for experiment, outcome in zip(experiments, outcomes, strict=True):
-        (sample,) = experiment.schedule.collect(outcome.bits[0])[1]
+    call = device.new_call(tapes, [], mcm_config, f"record of degree {degree}")
+    answer, records = device.perform(call, experiments), []
+    for experiment, run, bits in zip(experiments, answer.runs, answer.bits, strict=True):
+        (drawn,), name = run.schedules, run.constants["name"].tobytes().hex()
+        (sample,), ensemble = drawn.collect(bits[0]), drawn.plan.framed[0].ensemble
         circuit = Fingerprint.of(experiment.operations)
-        provenance = Provenance(circuit.digest, tuple(circuit.numbers), (experiment.run,))
-        records.append(
-            Record(order, degree, plan.twirls[0].ensemble, _shuffled(sample), provenance)
-        )
+        provenance = Provenance(circuit.digest, tuple(circuit.numbers), (name,))
+        records.append(Record(order, degree, ensemble, _shuffled(sample), provenance))
     return records
 
 

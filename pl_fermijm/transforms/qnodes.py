@@ -1,9 +1,10 @@
 """What the entry points that run a QNode themselves need from it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pennylane as qp
+from pennylane.devices import MCMConfig
 from pennylane.measurements import MeasurementProcess
 from pennylane.tape import QuantumScript
 
@@ -12,7 +13,7 @@ from pl_fermijm.devices.wrapped import joint_device
 from pl_fermijm.interop.observables import is_traced
 
 
-def device_of(qnode: qp.QNode, caller: str, options: dict[str, Any]) -> JointDevice:
+def device_of(qnode: qp.QNode, caller: str, options: Mapping[str, Any]) -> JointDevice:
     if not isinstance(qnode, qp.QNode):
         raise TypeError(
             f"{caller} takes a QNode, but got a {type(qnode).__name__}. "
@@ -54,3 +55,9 @@ def single_tape(
             "bar cannot follow that. Remove the transform, or call the QNode for the value alone."
         )
     return tapes[0], arrange
+
+
+def mcm_config_of(qnode: qp.QNode) -> MCMConfig:
+    """How the QNode treats mid-circuit measurements."""
+    settings = qnode.execute_kwargs
+    return MCMConfig(mcm_method=settings["mcm_method"], postselect_mode=settings["postselect_mode"])

@@ -6,12 +6,11 @@ from functools import wraps
 from typing import Any
 
 import pennylane as qp
-from pennylane.tape import QuantumScript
 
-from pl_fermijm.backends.braket.backend import Counted, CountingBackend
-from pl_fermijm.backends.packing import Task, TaskLimits
+from pl_fermijm.backends.braket.backend import CountingBackend
+from pl_fermijm.backends.packing import TaskLimits
 from pl_fermijm.compiler.compile import Compiler
-from pl_fermijm.devices.joint import JointDevice
+from pl_fermijm.devices.quoting import QuotingDevice
 from pl_fermijm.execution.backend import Backend
 from pl_fermijm.targets.target import Target
 from pl_fermijm.transforms.qnodes import device_of
@@ -72,43 +71,24 @@ def quote(
 
     @wraps(qnode.func)
     def run(*args: Any, **kwargs: Any) -> Quote:
-        twin = _CountingDevice.like(device.with_backend(counter))
-        counted = qp.QNode.update(qnode, device=twin)
+        quoting = QuotingDevice(device, counter)
+        counted = qp.QNode.update(qnode, device=quoting)
         if gradient:
             _differentiate(counted, args, kwargs)
         else:
             counted(*args, **kwargs)
-        tasks = twin.tasks
+        tasks = quoting.tasks
         circuits, shots = sum(len(t.circuits) for t in tasks), sum(t.shots for t in tasks)
         return Quote(len(tasks), circuits, shots, counter.limits.dollars(tasks))
 
     return run
 
 
-class _CountingDevice(JointDevice):
-    """Notes the tasks of each call, and answers with zeros."""
-
-    tasks: list[Task]
-
-    @classmethod
-    def like(cls, device: JointDevice) -> "_CountingDevice":
-        twin = cls.__new__(cls)
-        twin.__dict__ = {**vars(device), "tasks": []}
-        return twin
-
-    def results(self, tapes: Sequence[QuantumScript], errors: bool = False) -> tuple[Any, ...]:
-        try:
-            return super().results(tapes, errors)
-        except Counted as counted:
-            self.tasks += counted.tasks
-            return tuple(qp.devices.NullQubit().execute(tapes))
-
-
 def _counter(
     backend: Backend, target: Target | str | None, chain: Sequence[int] | None, lift: bool | None
 ) -> CountingBackend:
     """Counts for the device's own machine, with its journal, unless another is named."""
-    own = getattr(backend, "compiler", None) if target is None else Compiler.of(target, None)
+    own = backend.compiler if target is None else Compiler.of(target, None)
     if own is None:
         raise ValueError(
             "quote needs to know the machine, and this QNode's device is not one. Pass "

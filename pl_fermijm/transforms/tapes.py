@@ -11,18 +11,14 @@ from pennylane.tape import QuantumScript
 
 from pl_fermijm.circuits.measurement import batch_circuits
 from pl_fermijm.compiler.z_basis import nested
-from pl_fermijm.devices.request import Request
+from pl_fermijm.devices.request import Request, is_left_to_pennylane
 from pl_fermijm.execution.schedule import Schedule, schedule
 from pl_fermijm.interop.observables import convert, has_joint, read
-from pl_fermijm.majorana.minors import feature_masks
-from pl_fermijm.majorana.subsets import sign_products
 from pl_fermijm.planning.cache import PlanCache
 from pl_fermijm.planning.options import Options
 from pl_fermijm.plans.batch import ShotUnit, default_frames
 
 Expanded = tuple[Sequence[QuantumScript], Callable[[Sequence[Any]], Any]]
-#: A circuit's mode sets R, the weights (R, K) of their products of q, and what it adds regardless.
-Polynomial = tuple[np.ndarray, np.ndarray, np.ndarray | float]
 
 
 def expand_batch(tapes: Sequence[QuantumScript], options: Options) -> Expanded:
@@ -36,12 +32,14 @@ def expand_tape(tape: QuantumScript, options: Options) -> Expanded:
             'mitigate=True and reference="adaptive" need the single shots, which a tape\'s expvals '
             "do not give. Apply joint_measurement to the QNode or to the device instead."
         )
-    if not has_joint(tape):
+    order = options.order(None)
+    if not has_joint(tape) or is_left_to_pennylane(tape, options, order):
         return [tape], lambda results: results[0]
-    converted, restore = convert(tape, options.order(None))
+    converted, restore = convert(tape, order)
     request = Request(converted, PlanCache(options), partial(read, order=None))
     plan, rng = request.plan, options.generator()
-    if plan.twirls and any(map(qp.math.is_abstract, tape.get_parameters(trainable_only=False))):
+    assert plan is not None
+    if plan.framed and any(map(qp.math.is_abstract, tape.get_parameters(trainable_only=False))):
         warnings.warn(
             "These frames are drawn once, when jit traces the tape, so their error repeats in "
             "every call. Apply joint_measurement to the QNode or to the device for fresh frames.",
@@ -76,8 +74,10 @@ def _circuits(
     )
     gates = sum(len(operation.data) for operation in tape.operations)
     trainable = [i for i in tape.trainable_params if i < gates]
+    settings = zip(run.plan.settings, run.draws, strict=True)
+    polynomials = (each for setting, draws in settings for each in setting.polynomials(draws))
     for (added, readout, shots), (modes, weights, offset) in zip(
-        circuits, _polynomials(run), strict=True
+        circuits, polynomials, strict=True
     ):
         # A tape needs a measurement, so the first word stays even with no weight.
         used = np.flatnonzero(weights.any(axis=1)) if weights.any() else np.arange(1)
@@ -86,22 +86,6 @@ def _circuits(
         words = [_z_word([readout[j] for j in np.flatnonzero(row)]) for row in modes[used]]
         circuit = QuantumScript([*tape.operations, *added], words, shots, trainable)
         yield circuit, partial(_weigh, weights, offset)
-
-
-def _polynomials(run: Schedule) -> Iterator[Polynomial]:
-    """In the order of the circuits of ``run.batches()``."""
-    for weights in run.plan.weights:
-        yield feature_masks(len(run.plan.wires)), weights, 0.0
-    for twirl, draws in zip(run.plan.twirls, run.draws, strict=True):
-        ensemble, monomials = twirl.ensemble, twirl.terms.monomials
-        coefficients = twirl.terms.coefficients / draws.shots.sum()
-        for group in ensemble.groups(draws.choices):
-            own = draws.select(group)
-            modes, table = ensemble.table(own.choices[0], monomials)
-            signs = sign_products(own.frames, monomials)
-            offsets = (ensemble.offsets(monomials, own) + np.zeros(signs.shape)) @ coefficients
-            for shots, sign, offset in zip(own.shots, signs, offsets, strict=True):
-                yield modes, shots * (table * sign) @ coefficients, offset
 
 
 @qp.QueuingManager.stop_recording()

@@ -70,7 +70,7 @@ def _native_device(device: Device, compiler: Compiler) -> Device:
     if device.exact_device is not None:
         options = {item.name: getattr(device.options, item.name) for item in fields(device.options)}
         return joint_device(_native_device(device.exact_device, compiler), **options)
-    own = getattr(device.backend, "compiler", None)
+    own = device.backend.compiler
     if own is None or own.target != compiler.target or compiler.chain not in (None, own.chain):
         raise ValueError(
             f"{device.name} already compiles for its own target and chain, which differ from "

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pl_fermijm.backends.packing import TaskLimits, choose_unit, pack
-from pl_fermijm.execution.backend import Demand
+from pl_fermijm.execution.experiment import Demand
 from pl_fermijm.plans.batch import ShotUnit
 
 IONQ = TaskLimits(100, 5000, 100, 100, 100_000, 5_000_000, 0.3, 0.08)
@@ -48,10 +48,10 @@ def test_every_circuit_gets_its_shots_within_every_limit(limits, unit, joint, pl
 )
 def test_the_grain_fits_the_budget_and_can_be_packed(limits, budget, least, frames, tapes):
     grain = choose_unit([Demand(budget, least, least + frames)] * tapes, limits)
-    slots = budget // grain.unit
+    slots = budget // grain.step
     assert slots >= least
-    assert slots * grain.unit > 0.9 * budget
-    shots = [(slots + i) // least * grain.unit for i in range(least)] * tapes
+    assert slots * grain.step > 0.9 * budget
+    shots = [(slots + i) // least * grain.step for i in range(least)] * tapes
     sizes = [1000] * len(shots)
     check(pack(shots, sizes, limits), shots, sizes, limits)
 
@@ -62,12 +62,12 @@ def test_a_budget_that_fits_one_task_fills_it(limits):
 
 
 def test_a_gradient_takes_a_coarser_unit_but_keeps_a_split():
-    assert choose_unit([Demand(20_000, 11, 11)] * 2, RIGETTI).unit == 400
-    assert 20_000 // choose_unit([Demand(20_000, 11, 11)] * 24, RIGETTI).unit >= 22
+    assert choose_unit([Demand(20_000, 11, 11)] * 2, RIGETTI).step == 400
+    assert 20_000 // choose_unit([Demand(20_000, 11, 11)] * 24, RIGETTI).step >= 22
 
 
 def test_frames_are_worth_more_tasks():
-    assert choose_unit([Demand(100_000, 9, 1000)], IONQ).unit == 100
+    assert choose_unit([Demand(100_000, 9, 1000)], IONQ).step == 100
 
 
 def test_without_program_sets_any_count_from_the_minimum_will_do():

@@ -4,6 +4,9 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.stats import ortho_group, unitary_group
 
+from pl_fermijm.plans.basis import Gaussian, three_axis
+from pl_fermijm.plans.batch import Batch
+
 
 def of_orbitals(unitary):
     return np.kron(unitary.real, np.eye(2)) + np.kron(unitary.imag, [[0, -1], [1, 0]])
@@ -21,3 +24,9 @@ def molecular(n_orbitals, seed, real=True, interleaved=True):
 def signed_permutation(n, seed):
     rng = np.random.default_rng(seed)
     return np.eye(2 * n)[rng.permutation(2 * n)] * rng.choice([-1, 1], 2 * n)
+
+
+def batch_of(rotation, shots, frames=None, flips=None, n=None):
+    """A batch after a rotation, or for None after the three-axis basis change of n qubits."""
+    basis = three_axis(n) if rotation is None else Gaussian(rotation)
+    return Batch(basis, shots, frames, flips)

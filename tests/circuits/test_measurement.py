@@ -2,10 +2,9 @@ import numpy as np
 import pennylane as qp
 import pytest
 
-from pl_fermijm.circuits.measurement import batch_circuits, measurement_circuit
-from pl_fermijm.plans.batch import Batch
+from pl_fermijm.circuits.measurement import batch_circuits
 from tests import oracle
-from tests.circuits.rotations import molecular, signed_permutation
+from tests.circuits.rotations import batch_of, molecular, signed_permutation
 
 WIRES = ("b", 7, "a", 0)
 STATE = oracle.random_state(4, 5)
@@ -16,6 +15,10 @@ ROTATIONS = {
     "complex": molecular(2, 3, real=False),
     "permutation": signed_permutation(4, 4),
 }
+
+
+def measurement_circuit(rotation, wires):
+    return batch_circuits(batch_of(rotation, np.ones(1, int), n=len(wires)), wires)[0]
 
 
 def probabilities(circuit):
@@ -34,7 +37,7 @@ def test_bits_follow_the_rotation(name):
 def test_frames_and_flips(name):
     rng = np.random.default_rng(6)
     frames, flips = rng.choice([-1, 1], (5, 8)), rng.random((5, 4)) < 0.5
-    circuits = batch_circuits(Batch(ROTATIONS[name], np.ones(5, int), frames, flips), WIRES)
+    circuits = batch_circuits(batch_of(ROTATIONS[name], np.ones(5, int), frames, flips), WIRES)
     for circuit, frame, flip in zip(circuits, frames, flips, strict=True):
         undone = probabilities(circuit)[np.arange(16) ^ (flip @ [8, 4, 2, 1])]
         assert undone == pytest.approx(oracle.outcome_probabilities(ROTATIONS[name] * frame, STATE))
@@ -61,5 +64,5 @@ def test_nothing_is_queued_and_the_identity_is_empty():
 
 
 def test_wires_must_fit():
-    with pytest.raises(ValueError, match="got 3 wires"):
+    with pytest.raises(ValueError, match="got 3"):
         measurement_circuit(np.eye(4), range(3))

@@ -7,11 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pl_fermijm.compiler.compile import Compiler
-from pl_fermijm.plans.batch import Batch
 from pl_fermijm.targets.target import NOMINAL, Target
 from tests import oracle
 from tests.circuits import dense
-from tests.circuits.rotations import molecular, signed_permutation
+from tests.circuits.rotations import batch_of, molecular, signed_permutation
 
 IONQ, RIGETTI = NOMINAL["ionq-forte"], NOMINAL["rigetti-cepheus"]
 JOINED_CZ = Target("joined", RIGETTI.gates, IONQ.qubits, IONQ.edges)
@@ -26,7 +25,7 @@ def source(operations, wires):
 
 
 def measurement(target, rotation, operations=(), **more):
-    batch = Batch(rotation, np.ones(1, int), **more)
+    batch = batch_of(rotation, np.ones(1, int), **more)
     return Compiler(target).circuits(operations, range(len(rotation) // 2), [batch])[0][0]
 
 
@@ -66,7 +65,7 @@ def test_settings_after_a_preparation_with_a_spare_wire(target, seed):
         np.eye(8),
     ]
     frames, flips = rng.choice([-1, 1], (2, 8)), rng.random((2, 4)) < 0.5
-    batches = [Batch(rotation, np.array([5, 7]), frames, flips) for rotation in rotations]
+    batches = [batch_of(rotation, np.array([5, 7]), frames, flips) for rotation in rotations]
     compiled = Compiler(target).circuits(operations, wires, batches)
     for rotation, circuits in zip(rotations, compiled, strict=True):
         assert [circuit.shots for circuit in circuits] == [5, 7]
@@ -78,7 +77,7 @@ def test_settings_after_a_preparation_with_a_spare_wire(target, seed):
 
 @every_target
 def test_three_axis_measurement(target):
-    batch = Batch(None, np.ones(1, int), np.array([[1, -1]]))
+    batch = batch_of(None, np.ones(1, int), np.array([[1, -1]]), n=1)
     ((circuit,),) = Compiler(target).circuits([qp.Rot(1, 2, 3, 0)], [0], [batch])
     state = oracle.pauli("X") @ qp.Rot(1, 2, 3, 0).matrix()[:, 0]
     axis = sum(map(oracle.pauli, "XYZ")) / np.sqrt(3)
@@ -133,7 +132,7 @@ def test_every_qubit_that_is_read_has_a_gate(target):
 
 
 def test_the_users_chain_is_used():
-    batch = Batch(oracle.random_rotation(3, 0), np.ones(1, int))
+    batch = batch_of(oracle.random_rotation(3, 0), np.ones(1, int))
     ((circuit,),) = Compiler(RIGETTI, [40, 49, 50, 51]).circuits([], "abc", [batch])
     assert {qubit for gate in circuit.gates for qubit in gate.qubits} == {40, 49, 50}
 

@@ -8,6 +8,8 @@ import pl_fermijm as fjm
 from pl_fermijm.backends.pennylane import PennyLaneBackend
 from pl_fermijm.devices.joint import JointDevice
 from pl_fermijm.mitigation.damping import Sector
+from pl_fermijm.plans.basis import Gaussian
+from pl_fermijm.plans.sample import Sample
 from pl_fermijm.targets.target import NOMINAL, Edge
 from tests import oracle
 from tests.cases import assert_spread, assert_within, h2_ansatz, hamiltonian, prepared, random_case
@@ -105,8 +107,8 @@ def test_the_bias_of_the_h2_gradient_falls_threefold(target):
 class Decaying(PennyLaneBackend):
     """A readout that takes a 1 for a 0 one time in five, and never a 0 for a 1."""
 
-    def run(self, jobs, tapes):
-        bits, results = super().run(jobs, tapes)
+    def run(self, call, jobs):
+        bits, results = super().run(call, jobs)
         rng = np.random.default_rng(5)
         for job, own in zip(jobs, bits, strict=True):
             for batch, part in zip(job.batches, own, strict=True):
@@ -145,8 +147,8 @@ def test_noise_channels_in_the_circuit_count_as_noise():
 class Leaking(PennyLaneBackend):
     """Flips one bit in a third of the preparation's shots, which the calibration never sees."""
 
-    def run(self, jobs, tapes):
-        bits, results = super().run(jobs, tapes)
+    def run(self, call, jobs):
+        bits, results = super().run(call, jobs)
         for part in bits[0]:
             part[::3, 0] ^= 1
         return bits, results
@@ -161,11 +163,14 @@ def test_post_selection_removes_errors_that_change_the_particle_number():
 
 def test_post_selection_follows_the_modes_through_the_rotation():
     spins = Sector(np.array([[1, 1, 1, 1], [1, 0, 1, 0], [1, 1, 0, 0]], bool), np.array([2, 1, 2]))
-    after = spins.after(molecular(2, 0, real=False))
+    after = spins.after(Gaussian(molecular(2, 0, real=False)))
     assert after.sets.tolist() == [[1, 1, 1, 1], [1, 1, 0, 0]]
     bits = np.array([[1, 0, 0, 1], [1, 1, 0, 0], [1, 0, 0, 0]], np.uint8)
-    assert after.select(bits).tolist() == [[1, 0, 0, 1]]
-    assert len(spins.after(oracle.random_rotation(4, 0)).select(bits)) == 3
+    assert after.select(Sample.unframed(bits)).bits.tolist() == [[1, 0, 0, 1]]
+    assert (
+        len(spins.after(Gaussian(oracle.random_rotation(4, 0))).select(Sample.unframed(bits)).bits)
+        == 3
+    )
 
 
 @pytest.mark.parametrize("scheme", ["tailored", "randomized"])

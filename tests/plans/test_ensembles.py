@@ -1,24 +1,21 @@
-"""Each twirled scheme against its exact outcome distribution, summed over every frame."""
+"""Each framed scheme against its exact outcome distribution, summed over every frame."""
 
 from itertools import combinations, permutations, product
 from math import comb
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from pl_fermijm.majorana import dense
 from pl_fermijm.majorana.minors import mode_minors, squared_minor_sums
 from pl_fermijm.majorana.subsets import subsets
 from pl_fermijm.majorana.terms import Terms, even_monomials
 from pl_fermijm.plans.ensembles.ensemble import Ensemble
-from pl_fermijm.plans.ensembles.randomized import RandomizedEnsemble, randomized_ensemble
+from pl_fermijm.plans.ensembles.randomized import RandomizedEnsemble
 from pl_fermijm.plans.ensembles.shadows import ShadowEnsemble
 from pl_fermijm.plans.ensembles.three_axis import QubitEnsemble
-from pl_fermijm.plans.ensembles.turan import best_minors, turan_ensemble
+from pl_fermijm.plans.ensembles.turan import TuranEnsemble, best_minors
 from pl_fermijm.plans.sample import Draws, Sample
-from pl_fermijm.plans.variance import setting_variance, twirled_variance
+from pl_fermijm.plans.variance import framed_variance
 from tests import oracle
 
 
@@ -47,7 +44,7 @@ def enumerated_moments(ensemble, choices, terms, state):
     frames = np.array([[(-1) ** (len(s) - (j in s)) for j in range(2 * n)] for s in words], np.int8)
     bits, frames = np.tile(all_bits(n), (len(words), 1)), np.repeat(frames, 2**n, axis=0)
     for choice in choices:
-        rotation = ensemble.rotation(choice)
+        rotation = ensemble.basis(choice).rotation if ensemble.gaussian else None
         effects = (
             three_axis_projectors(n) if rotation is None else oracle.outcome_projectors(rotation)
         )
@@ -74,7 +71,7 @@ def cases():
         haar = RandomizedEnsemble(np.array([oracle.random_rotation(n, seed) for seed in (1, 2)]))
         yield haar, [[0], [1]], range(2, 2 * n + 1, 2)
         for degree in {2, min(4, 2 * n)}:
-            turan = turan_ensemble(n, degree)
+            turan = TuranEnsemble.seeing(n, degree)
             yield turan, [[i, 5] for i in range(len(turan.rotations))], range(2, degree + 1, 2)
     yield ShadowEnsemble(3), shadow_choices(3), (2, 4, 6)
     yield QubitEnsemble(3), np.zeros((1, 0), int), range(1, 7)
@@ -87,7 +84,7 @@ def test_the_estimator_is_unbiased_and_its_variance_is_exact(ensemble, choices, 
     terms = as_terms(coefficients, n)
     mean, variance = enumerated_moments(ensemble, np.array(choices), terms, state)
     assert mean == pytest.approx(oracle.expectation(oracle.matrix(coefficients, n), state))
-    assert twirled_variance(state[:, None], ensemble, terms) == pytest.approx(variance)
+    assert framed_variance(state[:, None], ensemble, terms) == pytest.approx(variance)
 
 
 def random_sample(ensemble, seed, shots):
@@ -97,7 +94,7 @@ def random_sample(ensemble, seed, shots):
 
 
 def test_snapshots_and_tables_give_the_same_sums():
-    ensemble, monomials = randomized_ensemble(8, 4), even_monomials(8, 4)
+    ensemble, monomials = RandomizedEnsemble.seeing(8, 4), even_monomials(8, 4)
     sample, blocks = random_sample(ensemble, 0, [1, 3, 2] * 40), np.arange(120) // 7
     assert ensemble._snapshots_pay(1820, sample, 18)
     by_table = Ensemble.block_sums(ensemble, monomials, sample, blocks)
@@ -121,7 +118,7 @@ def test_parity_sums_cross_chunk_edges(monkeypatch):
 
 @pytest.mark.parametrize("shots", [1, 70])
 def test_turan_coins_are_fair_and_independent(shots):
-    ensemble, monomials, count = turan_ensemble(3, 2), even_monomials(3, 2), 4000
+    ensemble, monomials, count = TuranEnsemble.seeing(3, 2), even_monomials(3, 2), 4000
     draws = ensemble.draw(np.full(count, shots), np.random.default_rng(shots))
     draws.choices[:, 0] = 0
     coins = ensemble.offsets(monomials, draws) * ensemble.sharpness(monomials)
@@ -132,7 +129,7 @@ def test_turan_coins_are_fair_and_independent(shots):
 
 
 def test_the_papers_three_mode_example_has_sharpness_a_half_in_each_matrix():
-    ensemble = turan_ensemble(3, 2)
+    ensemble = TuranEnsemble.seeing(3, 2)
     sharpness = dict(
         zip(combinations(range(6), 2), ensemble.sharpness(even_monomials(3, 2)), strict=True)
     )
@@ -142,7 +139,7 @@ def test_the_papers_three_mode_example_has_sharpness_a_half_in_each_matrix():
 
 @pytest.mark.parametrize("n", [2, 3, 5, 7, 10])
 def test_turan_sees_every_quartic_monomial_by_its_best_minor(n):
-    ensemble, rows = turan_ensemble(n, 4), subsets(2 * n, 4)
+    ensemble, rows = TuranEnsemble.seeing(n, 4), subsets(2 * n, 4)
     best = np.array([np.abs(mode_minors(o, rows)).max(axis=0) for o in ensemble.rotations])
     assert len(best) > 8 and best.max(axis=0).min() > 1e-6
     assert np.allclose(np.abs(best_minors(ensemble.rotations[0], rows)["minor"]), best[0])
@@ -152,7 +149,7 @@ def test_turan_sees_every_quartic_monomial_by_its_best_minor(n):
     ("n", "degree"), [(n, 4) for n in range(2, 13)] + [(1, 2), (5, 10), (7, 6)]
 )
 def test_no_monomial_is_measured_badly(n, degree):
-    ensemble = randomized_ensemble(n, degree)
+    ensemble = RandomizedEnsemble.seeing(n, degree)
     assert len(ensemble.rotations) <= 16
     for d in range(2, degree + 1, 2):
         squares = [(mode_minors(o, subsets(2 * n, d)) ** 2).sum(axis=0) for o in ensemble.rotations]
@@ -166,17 +163,3 @@ def test_squared_minor_sums(step):
     assert np.allclose(
         squared_minor_sums(rotation, rows), (mode_minors(rotation, rows) ** 2).sum(0)
     )
-
-
-@given(st.integers(1, 4), st.integers(0, 999), st.booleans())
-def test_a_fixed_settings_distribution_and_variance(n, seed, permute):
-    rng, state = np.random.default_rng(seed), oracle.random_state(n, seed)
-    signed = np.eye(2 * n)[rng.permutation(2 * n)] * rng.choice([-1, 1], 2 * n)
-    rotation = signed if permute else oracle.random_rotation(n, seed)
-    chances = oracle.outcome_probabilities(rotation, state)
-    assert np.allclose(dense.outcome_probabilities(state[:, None], rotation), chances)
-    q = 2.0 * all_bits(n) - 1
-    features = np.column_stack([*q.T, *(q[:, i] * q[:, j] for i, j in combinations(range(n), 2))])
-    weights = rng.normal(size=features.shape[1])
-    expected = chances @ (features @ weights) ** 2 - (chances @ features @ weights) ** 2
-    assert setting_variance(state[:, None], rotation, weights) == pytest.approx(expected)

@@ -97,8 +97,8 @@ def test_foreign_and_newer_files(tmp_path):
         with pytest.raises(ValueError, match="not a pl_fermijm file"):
             fjm.load(tmp_path / name)
     with zipfile.ZipFile(tmp_path / "newer", "w") as archive:
-        archive.writestr("header.json", json.dumps({"format": "pl_fermijm", "version": 2}))
-    with pytest.raises(ValueError, match=r"version 2.*Upgrade"):
+        archive.writestr("header.json", json.dumps({"format": "pl_fermijm", "version": 99}))
+    with pytest.raises(ValueError, match=r"version 99.*Upgrade"):
         fjm.load(tmp_path / "newer")
 
 

@@ -34,7 +34,7 @@ def minors(plan, degree):
     modes = combinations(range(n), degree // 2)
     rows = np.array([[2 * mode + side for mode in chosen for side in (0, 1)] for chosen in modes])
     columns = np.array(list(combinations(range(2 * n), degree)))
-    blocks = plan.ensemble.rotations[:, rows[:, None, :, None], columns[None, :, None, :]]
+    blocks = plan.framed[0].ensemble.rotations[:, rows[:, None, :, None], columns[None, :, None, :]]
     return np.linalg.det(blocks)
 
 
@@ -75,7 +75,10 @@ def test_bernsteins_shots_hold_for_the_all_minor_estimator(error):
     plan, state, failure = blind_plan(2, 2, "randomized"), oracle.random_state(2, 4), 0.01
     shots, table = sample_complexity(plan, 2, error, failure), minors(plan, 2)
     pairs, frames = list(combinations(range(4), 2)), np.array(list(product((1, -1), repeat=4)))
-    rotations, outcomes = plan.ensemble.rotations, np.array(list(product((-1, 1), repeat=2)))
+    rotations, outcomes = (
+        plan.framed[0].ensemble.rotations,
+        np.array(list(product((-1, 1), repeat=2))),
+    )
     chances = [oracle.outcome_probabilities(o * x, state) for o in rotations for x in frames]
     chances = np.ravel(chances) / len(chances)
     estimates = np.einsum("xs,qj,rjs->rxqs", frames[:, pairs].prod(axis=2), outcomes, table)

@@ -177,7 +177,7 @@ def test_the_tapes_differentiate_in_the_coefficients(interface):
 
 @pytest.mark.parametrize("scheme", ["auto", "randomized", "turan", "shadows", "qubit"])
 @pytest.mark.parametrize("device", ["lightning.qubit", "default.qubit"])
-def test_the_tapes_give_the_same_estimator_as_the_device(scheme, device):
+def test_the_tapes_are_unbiased_on_any_device(scheme, device):
     """A tape's Z words come from the same shots, and spend the budget exactly."""
     observable = qp.X(0) @ qp.X(1) + 0.5 * qp.Z(0) + 0.3 * qp.Z(0) @ qp.Z(1) + 2 * qp.I(0)
     state = np.linalg.eigh(qp.matrix(observable))[1][:, -1]

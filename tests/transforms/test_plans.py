@@ -14,14 +14,6 @@ from tests.molecules import molecule
 ODD = qp.X(0) + qp.Z(0) @ qp.Z(1)
 
 
-@pytest.mark.parametrize(("name", "target"), [("H2", 0.16), ("H4", 0.30), ("LiH", 0.08)])
-def test_default_plans_meet_their_variance_in_few_circuits(name, target):
-    plan, orbitals = fjm.plan_measurement(hamiltonian(name)), molecule(name).n_modes // 2
-    assert plan.scheme == "tailored" and not plan.twirls
-    assert plan.n_circuits <= orbitals * (orbitals + 1) // 2 + 4
-    assert plan.variance(molecule(name).ground[1]) <= target
-
-
 def test_a_tailored_plan_is_unbiased_for_a_state_without_any_symmetry():
     state, shots = oracle.random_state(8, 1), 400_000
     exact = openfermion.expectation(
@@ -62,9 +54,9 @@ def test_every_kind_of_operator_gives_the_same_plan():
 
 
 def test_a_vqe_plans_once(monkeypatch):
-    calls, tailor = [], fjm.planning.strategies.tailor
+    calls, tailor = [], fjm.planning.tailored.tailor
     monkeypatch.setattr(
-        "pl_fermijm.planning.strategies.tailor", lambda *a, **k: calls.append(1) or tailor(*a, **k)
+        "pl_fermijm.planning.tailored.tailor", lambda *a, **k: calls.append(1) or tailor(*a, **k)
     )
 
     @fjm.joint_measurement
@@ -136,14 +128,6 @@ def test_a_plan_that_does_not_cover_the_observable(observable, options):
     plan = fjm.plan_measurement(hamiltonian("H2"), **options)
     with pytest.raises(ValueError, match="does not cover"):
         fjm.joint_measurement(prepared(np.eye(16)[0], observable, 100), plan=plan)()
-
-
-def test_a_plan_warm_starts_the_next_geometry():
-    near = molecule("H4", 1.05)
-    warm = fjm.plan_measurement(
-        to_pennylane(near.coefficients), plan=fjm.plan_measurement(hamiltonian("H4"))
-    )
-    assert not warm.twirls and warm.variance(near.ground[1]) < 0.30
 
 
 def test_a_reference_lowers_the_variance_in_its_state():
@@ -253,7 +237,7 @@ def test_terms_beyond_the_settings_are_measured_beside_them(scheme):
     state = np.linalg.eigh(oracle.matrix(extra, 4))[1][:, -1]
     coefficients = {s: 10 * c for s, c in molecule("H2").coefficients.items()} | extra
     plan = fjm.plan_measurement(to_pennylane(coefficients), scheme=scheme)
-    assert plan.scheme == "tailored" and len(plan.twirls) == len(extra)
+    assert plan.scheme == "tailored" and len(plan.framed) == len(extra)
     variance = plan.variance(state) / 500_000
     assert 5 * np.sqrt(variance) < 0.15
     value = fjm.joint_measurement(

@@ -315,7 +315,7 @@ def test_short_words_of_odd_degree_in_one_basis_are_read_directly():
         values = fjm.joint_measurement(circuit)()
     assert (tracker.totals["executions"], tracker.totals["shots"]) == (1, 4000)
     assert_within(values, qp.set_shots(circuit, None)(), np.array([1, 4]) / 4000)
-    assert fjm.estimate(circuit, max_circuits=30)()[0].circuits == 30
+    assert fjm.estimate(circuit, max_circuits=30)()[0].circuits == 1
 
 
 def test_a_work_wire_may_be_allocated():

@@ -2,10 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from pennylane.tape import QuantumScript
@@ -19,18 +17,17 @@ from pl_fermijm.backends.braket.service import Service
 from pl_fermijm.backends.braket.wallet import Wallet
 from pl_fermijm.backends.packing import Task, TaskLimits, choose_unit
 from pl_fermijm.compiler.compile import Compiler
-from pl_fermijm.execution.backend import Backend, Demand, Job
+from pl_fermijm.execution.backend import Backend, Draw
+from pl_fermijm.execution.call import Answer, Call
+from pl_fermijm.execution.experiment import Demand, Job
 from pl_fermijm.execution.identity import Fingerprint
 from pl_fermijm.plans.batch import ShotUnit
-
-#: The entry of the call that this thread is in.
-_ENTRY: ContextVar[Entry] = ContextVar("entry")
-
-Answer = tuple[list[list[np.ndarray]], list[Any]]
 
 
 class TaskBackend(Backend):
     """Fits a call to a target's limits, and takes up an unfinished one from the journal."""
+
+    compiler: Compiler
 
     def __init__(self, compiler: Compiler, limits: TaskLimits, journal: Journal | None) -> None:
         self.compiler, self.limits, self.journal = compiler, limits, journal
@@ -39,16 +36,20 @@ class TaskBackend(Backend):
     def shot_unit(self, demands: Sequence[Demand]) -> ShotUnit:
         return choose_unit(demands, self.limits)
 
+    def least_shots(self, circuits: int) -> int:
+        return max(circuits * self.limits.set_min_each, self.limits.min_shots)
+
     @contextmanager
-    def call(self, tapes: Sequence[QuantumScript], settings: bytes, seed: int) -> Iterator[int]:
+    def _entry(self, call: Call) -> Iterator[Entry]:
         if self.journal is None:
-            entry = Entry(Path("unsent"), {"seed": seed})
+            entry = Entry(Path("unsent"), {"seed": call.seed})
         else:
-            entry = self.journal.open(Fingerprint.of(tapes, settings), seed, _angles(tapes))
-        token = _ENTRY.set(entry)
+            options = call.options
+            settings = options.outline + bytes([bool(options.mitigate)]) + call.purpose.encode()
+            identity = Fingerprint.of(call.sources, settings)
+            entry = self.journal.open(identity, call.seed, _angles(call.sources))
         try:
-            yield entry.header["seed"]
-            entry.finish()
+            yield entry
         except BaseException as error:
             if entry.tasks:
                 error.add_note(
@@ -57,12 +58,11 @@ class TaskBackend(Backend):
                 )
             raise
         finally:
-            _ENTRY.reset(token)
             entry.close()
 
-    def _entry_for(self, jobs: Sequence[Job], tapes: Sequence[QuantumScript]) -> Entry:
-        """This call's entry, whose tasks must have measured these circuits."""
-        entry, circuits = _ENTRY.get(), Fingerprint.of(jobs, tapes)
+    def _check(self, entry: Entry, jobs: Sequence[Job], tapes: Sequence[QuantumScript]) -> None:
+        """The entry's tasks must have measured these circuits."""
+        circuits = Fingerprint.of(jobs, tapes)
         if not np.isfinite(circuits.numbers).all():
             raise ValueError("The circuit has a parameter that is not finite, so nothing was sent.")
         earlier = entry.header.setdefault("circuits", asdict(circuits))
@@ -72,7 +72,6 @@ class TaskBackend(Backend):
                 "different, so the paid shots do not fit. Nothing was sent. Rerun with the same "
                 f"version, options and plan, or delete {entry.path} to pay for new shots."
             )
-        return entry
 
 
 class BraketBackend(TaskBackend):
@@ -88,29 +87,28 @@ class BraketBackend(TaskBackend):
         super().__init__(compiler, limits, journal)
         self.service, self.wallet, self.patience = service, wallet, patience
 
-    def run(self, jobs: Sequence[Job], tapes: Sequence[QuantumScript]) -> Answer:
-        entry = self._entry_for(jobs, tapes)
-        programs, finish = compile_call(self.compiler, jobs, tapes)
-        collector = Collector(self.service, self.limits, self.wallet, self.patience, entry)
-        return finish(collector.collect(programs))
-
-
-class Counted(Exception):
-    """Ends a call that was only counted, so that no bits have to be made up."""
-
-    def __init__(self, tasks: list[Task]) -> None:
-        super().__init__(f"{len(tasks)} tasks were counted and not sent")
-        self.tasks = tasks
+    def perform(self, call: Call, draw: Draw) -> Answer:
+        with self._entry(call) as entry:
+            runs = draw(entry.header["seed"])
+            jobs = [job for run in runs for job in run.jobs]
+            self._check(entry, jobs, call.plain)
+            programs, finish = compile_call(self.compiler, jobs, call.plain)
+            collector = Collector(self.service, self.limits, self.wallet, self.patience, entry)
+            answer = Answer.of(runs, *finish(collector.collect(programs)))
+            entry.finish()
+            return answer
 
 
 class CountingBackend(TaskBackend):
     """Goes as far as a BraketBackend does before it sends."""
 
-    def run(self, jobs: Sequence[Job], tapes: Sequence[QuantumScript]) -> Answer:
-        entry = self._entry_for(jobs, tapes)
-        programs, _ = compile_call(self.compiler, jobs, tapes)
-        doubtful = [ledger.task_of(record) for record in ledger.in_doubt(entry)]
-        raise Counted(doubtful + ledger.tasks_to_send(entry, programs, self.limits))
+    def count(self, call: Call, draw: Draw) -> list[Task]:
+        with self._entry(call) as entry:
+            jobs = [job for run in draw(entry.header["seed"]) for job in run.jobs]
+            self._check(entry, jobs, call.plain)
+            programs, _ = compile_call(self.compiler, jobs, call.plain)
+            doubtful = [ledger.task_of(record) for record in ledger.in_doubt(entry)]
+            return doubtful + ledger.tasks_to_send(entry, programs, self.limits)
 
 
 def _angles(tapes: Sequence[QuantumScript]) -> list[float]:

@@ -11,7 +11,7 @@ from pennylane.tape import QuantumScript
 from pl_fermijm.backends.braket.exact import exact_circuit
 from pl_fermijm.compiler.compile import Compiler
 from pl_fermijm.compiler.emitter import Gate, NativeCircuit
-from pl_fermijm.execution.backend import Job
+from pl_fermijm.execution.experiment import Job
 
 #: More than the JSON that surrounds one program in a task.
 _WRAPPING_BYTES = 256

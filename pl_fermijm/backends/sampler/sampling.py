@@ -10,6 +10,7 @@ from pl_fermijm.backends.sampler.tables import bit_tables
 from pl_fermijm.backends.sampler.threads import in_pieces
 from pl_fermijm.backends.sampler.tree import AXES, NUMBER, PARITY, walk
 from pl_fermijm.majorana.jordan_wigner import frame_to_pauli
+from pl_fermijm.plans.basis import Gaussian, Local
 from pl_fermijm.plans.batch import Batch
 
 #: Batches whose gates are held at once.
@@ -75,14 +76,19 @@ def _sample_group(
 
 def _routes(batches: Sequence[Batch], n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each batch's kind of walk, its gates, and whether its last bit is to be negated."""
-    identity = np.eye(2 * n)
-    rotations = [identity if batch.rotation is None else batch.rotation for batch in batches]
-    if shapes := {rotation.shape for rotation in rotations} - {identity.shape}:
-        raise ValueError(f"{n} modes need rotations of shape {identity.shape}, not {shapes.pop()}.")
+    bases = [batch.basis for batch in batches]
+    if sizes := {basis.n_modes for basis in bases} - {n}:
+        raise ValueError(f"The state has {n} modes, and a basis has {sizes.pop()}.")
+    rotations = [b.rotation if isinstance(b, Gaussian) else np.eye(2 * n) for b in bases]
     unframed = np.array([batch.frames is None for batch in batches])
     gates, conserving, reflecting = factorise(np.array(rotations, float), unframed)
     kinds = np.where(conserving, NUMBER, PARITY)
-    kinds[[batch.rotation is None for batch in batches]] = AXES
+    for index, basis in enumerate(bases):
+        if isinstance(basis, Local):
+            azimuths, tilts = -basis.angles.T
+            kinds[index] = AXES
+            gates[index, :, 0, 0] = np.cos(tilts / 2)
+            gates[index, :, 0, 1] = np.sin(tilts / 2) * np.exp(1j * azimuths)
     return kinds, gates, reflecting
 
 

@@ -11,10 +11,6 @@ from numpy import uint64
 from pl_fermijm.backends.sampler.compiled import inner
 from pl_fermijm.backends.sampler.gates import square, turn
 
-# The +1 eigenvector of (X + Y + Z)/√3 is (c, s).
-_AXIS_C = np.sqrt((1 + 3**-0.5) / 2)
-_AXIS_S = np.sqrt((1 - 3**-0.5) / 2) * np.exp(0.25j * np.pi)
-
 
 @inner
 def parity_sweep(
@@ -136,11 +132,11 @@ def number_sweep(
 
 
 @inner
-def axis_sweep(state: tuple, m: int) -> tuple[float, float]:
-    """The basis of (X + Y + Z)/√3 for the highest bit, on all 2^m amplitudes."""
-    half = 1 << (m - 1)
+def axis_sweep(state: tuple, m: int, gates: np.ndarray) -> tuple[float, float]:
+    """Turn the highest bit of all 2^m amplitudes. The first gate is its axis's +1 eigenvector."""
+    half, c, s = 1 << (m - 1), gates[0, 0].real, gates[0, 1]
     for i in range(uint64(half)):
-        _turn_in_place(state, _AXIS_C, _AXIS_S, i, uint64(half) + i)
+        _turn_in_place(state, c, s, i, uint64(half) + i)
     return _weight(state, np.int64(0), half), _weight(state, half, 2 * half)
 
 

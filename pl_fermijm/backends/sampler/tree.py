@@ -18,7 +18,7 @@ from pl_fermijm.backends.sampler.sweeps import (
     parity_sweep,
 )
 
-#: What tells the roots apart: the parity, the particle number, or (for the three axes) nothing.
+#: What tells the roots apart: the parity, the particle number, or (for a local basis) nothing.
 PARITY, NUMBER, AXES = range(3)
 
 
@@ -102,7 +102,7 @@ def _sweep(
     if kind == NUMBER:
         return number_sweep(state, m, charge, gates, tables)
     if kind == AXES:
-        return axis_sweep(state, m)
+        return axis_sweep(state, m, gates)
     spare = work[2 - side, start:], work[3 - side, start:]
     return parity_sweep(state, spare, m, charge, gates, tables[0])
 

@@ -1,20 +1,23 @@
-"""Twirled measurements: a random frame, a rotation from a set, and a linear estimator.
+"""Framed measurements: a random frame, a rotation from a set, and a linear estimator.
 
 In every scheme, a shot with frame x and outcomes q estimates γ_S by x_S Σ_R c_{R,S} q_R. The
 schemes differ in their rotations and in the table c.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from math import comb
 from typing import ClassVar
 
 import numpy as np
 
 from pl_fermijm.majorana.subsets import sign_products
+from pl_fermijm.plans.basis import Basis
 from pl_fermijm.plans.batch import Batch
 from pl_fermijm.plans.sample import CHUNK, Draws, Sample
 
+#: A sharpness below this is a rounded zero: the monomial is not measured.
+UNSEEN = 1e-12
 OTHER_MAPPINGS = (
     "A Hamiltonian in the Bravyi-Kitaev or parity mapping, or a tapered one, looks like this, and "
     "so does a wrong wire_order. Map it with Jordan-Wigner, and list the wires in that order"
@@ -27,7 +30,29 @@ class Ensemble(ABC):
     scheme: ClassVar[str]
     #: Whether a shot's estimate of γ_S is always ±1/η_S.
     binary: ClassVar[bool]
+    #: Whether its bases are Gaussian, and so measure even degrees only.
+    gaussian: ClassVar[bool] = True
     n_modes: int
+
+    @classmethod
+    def for_monomials(cls, monomials: np.ndarray) -> "Ensemble":
+        """One that sees these monomials, or an error that says why there is none."""
+        if cls.gaussian:
+            require_even(cls.scheme, monomials.sum(axis=1))
+        return cls.from_arrays(monomials.shape[1] // 2, {})
+
+    @classmethod
+    def for_degree(cls, n_modes: int, degree: int) -> "Ensemble":
+        """One that sees every monomial up to ``degree`` that its kind can see."""
+        return cls.from_arrays(n_modes, {})
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {}
+
+    @classmethod
+    def from_arrays(cls, n_modes: int, arrays: Mapping[str, np.ndarray]) -> "Ensemble":
+        """By default an ensemble is known by its number of modes."""
+        return cls(n_modes)  # type: ignore[call-arg]
 
     @abstractmethod
     def sharpness(self, monomials: np.ndarray) -> np.ndarray:
@@ -46,8 +71,8 @@ class Ensemble(ABC):
         """Whether ``choose`` could have given these."""
 
     @abstractmethod
-    def rotation(self, choice: np.ndarray) -> np.ndarray | None:
-        """The rotation of one choice, as a Batch takes it."""
+    def basis(self, choice: np.ndarray) -> Basis:
+        """The basis change of one choice."""
 
     @abstractmethod
     def groups(self, choices: np.ndarray) -> list[np.ndarray]:
@@ -74,7 +99,7 @@ class Ensemble(ABC):
 
     def batches(self, draws: Draws) -> list[Batch]:
         return [
-            Batch(self.rotation(draws.choices[group[0]]), draws.shots[group], draws.frames[group])
+            Batch(self.basis(draws.choices[group[0]]), draws.shots[group], draws.frames[group])
             for group in self.groups(draws.choices)
         ]
 
@@ -116,3 +141,11 @@ def best_sharpness(n_modes: int, monomials: np.ndarray) -> np.ndarray:
         for d in range(degrees.max(initial=0) + 1)
     ]
     return np.sqrt(squares)[degrees]
+
+
+def require_even(scheme: str, degrees: np.ndarray) -> None:
+    if (odd := degrees[degrees % 2 == 1]).size:
+        raise ValueError(
+            f"scheme={scheme!r} measures even Majorana degrees only, but {odd.size} terms have an "
+            f'odd degree, such as {odd[0]}. {OTHER_MAPPINGS}, or take scheme="auto" or "qubit".'
+        )

@@ -19,7 +19,9 @@ from pl_fermijm.majorana.subsets import rank, subsets, to_rows
 
 #: The most entries that Y may have for one rotation.
 MAX_ENTRIES = 250_000_000
+#: The entries for as many rotations as are taken at a time: about half a gigabyte.
 _COMFORTABLE_ENTRIES = 60_000_000
+#: Bounds the rows that are gathered from Y at a time.
 _PAIRS_AT_ONCE = 20_000
 
 Table = Callable[[np.ndarray, int], np.ndarray]

@@ -22,7 +22,10 @@ from pl_fermijm.plans.ensembles.rotation_set import (
 )
 from pl_fermijm.plans.sample import CHUNK, Sample
 
+#: Enough Haar rotations for the limits below to hold, within a few draws, up to degree 4.
 ROTATIONS = 16
+#: Up to this many modes, quartic estimates come from snapshots where a table would be too large.
+_MOST_SNAPSHOT_MODES = 24
 #: The variance of a monomial, as a multiple of the bound: on average, and at worst.
 MEAN_LIMIT, WORST_LIMIT = 1.25, 2.5
 
@@ -30,6 +33,25 @@ MEAN_LIMIT, WORST_LIMIT = 1.25, 2.5
 class RandomizedEnsemble(RotationSet):
     scheme = "randomized"
     binary = False
+
+    @classmethod
+    def seeing(cls, n_modes: int, degree: int, wanted: np.ndarray | None = None) -> RotationSet:
+        """The first of a fixed sequence of draws that is within the limits above."""
+        monomials = monomials_to_check(n_modes, degree, wanted)
+        best, degrees = best_sharpness(n_modes, monomials), monomials.sum(axis=1)
+        for attempt in count():
+            # Above degree 4, every fourth failure adds four rotations.
+            size = ROTATIONS + (4 * (attempt // 4) if degree > 4 else 0)
+            ensemble = _drawn(n_modes, size, attempt)
+            excess = (best / ensemble.sharpness(monomials)) ** 2
+            means = [excess[degrees == d].mean() for d in np.unique(degrees)]
+            if excess.max() <= WORST_LIMIT and max(means) <= MEAN_LIMIT:
+                break
+        return ensemble
+
+    @classmethod
+    def needs_table(cls, n_modes: int, degree: int) -> bool:
+        return degree != 4 or n_modes > _MOST_SNAPSHOT_MODES
 
     @remembered
     def _sharpness(self, rows: np.ndarray) -> np.ndarray:
@@ -60,7 +82,7 @@ class RandomizedEnsemble(RotationSet):
         return sums
 
     def _snapshots_pay(self, terms: int, sample: Sample, blocks: int) -> bool:
-        """Compare rough costs, in units of one multiplication in a matrix product."""
+        """Compare costs fitted to timings, in units of one multiplication of a matrix product."""
         sets, pairs = comb(self.n_modes, 2), comb(2 * self.n_modes, 2)
         by_table = terms * (len(sample.draws) * (sets + 100) + 200 * sets * len(self.rotations))
         by_snapshot = len(sample.bits) * pairs * (pairs / 2 + 100) + blocks * (20 * pairs**2 + 3e6)
@@ -107,27 +129,7 @@ def _snapshot_gram(minors: np.ndarray, sample: Sample) -> np.ndarray:
     return gram
 
 
-def randomized_ensemble(
-    n_modes: int, degree: int, seed: int = 0, wanted: np.ndarray | None = None
-) -> RandomizedEnsemble:
-    """Rotations that measure every even monomial up to ``degree`` within the limits above.
-
-    Where the monomials are too many to check quickly, the ``wanted`` ones are checked.
-    """
-    monomials = monomials_to_check(n_modes, degree, wanted)
-    best, degrees = best_sharpness(n_modes, monomials), monomials.sum(axis=1)
-    for attempt in count():
-        # Degree 4 and below pass within a few draws. Higher ones may need more rotations.
-        size = ROTATIONS + (4 * (attempt // 4) if degree > 4 else 0)
-        ensemble = _drawn(n_modes, size, seed, attempt)
-        excess = (best / ensemble.sharpness(monomials)) ** 2
-        means = [excess[degrees == d].mean() for d in np.unique(degrees)]
-        if excess.max() <= WORST_LIMIT and max(means) <= MEAN_LIMIT:
-            break
-    return ensemble
-
-
 @lru_cache(maxsize=16)
-def _drawn(n_modes: int, size: int, seed: int, attempt: int) -> RandomizedEnsemble:
-    rng = np.random.default_rng([seed, n_modes, attempt])
+def _drawn(n_modes: int, size: int, attempt: int) -> RandomizedEnsemble:
+    rng = np.random.default_rng([0, n_modes, attempt])
     return RandomizedEnsemble(ortho_group.rvs(2 * n_modes, size=size, random_state=rng))

@@ -2,9 +2,9 @@
 
 import hashlib
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import comb
 from threading import Lock
 from typing import Any
@@ -14,13 +14,20 @@ from cachetools import LRUCache, cached
 
 from pl_fermijm.majorana.subsets import by_size, subsets, to_masks
 from pl_fermijm.majorana.terms import even_monomials
-from pl_fermijm.plans.ensembles.ensemble import OTHER_MAPPINGS, Ensemble
+from pl_fermijm.plans.basis import Gaussian
+from pl_fermijm.plans.ensembles.ensemble import OTHER_MAPPINGS, Ensemble, require_even
 from pl_fermijm.plans.ensembles.pair_moments import pair_weights
 
 #: The most minors that one rotation's table may hold.
 MAX_MINORS = 25_000_000
 #: The same above degree 6, where each minor takes a determinant of its own.
 MAX_DETERMINANTS = 500_000
+#: The most monomials of one degree whose coverage is checked for a record: degree 4 on 36 modes.
+MAX_RECORD_MONOMIALS = 1_100_000
+#: The time of one minor by degree, in units of a quartic one, and that of a whole determinant.
+_MINOR_COSTS, _DETERMINANT_COST = {2: 1, 4: 1, 6: 15}, 200
+#: In those units, the work for one rotation that still counts as quick.
+_QUICK = 2e6
 
 
 def remembered(method: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
@@ -51,6 +58,43 @@ class RotationSet(Ensemble):
             raise ValueError("rotations must be a stack of orthogonal matrices of even size.")
         object.__setattr__(self, "n_modes", size // 2)
 
+    @classmethod
+    @abstractmethod
+    def seeing(cls, n_modes: int, degree: int, wanted: np.ndarray | None = None) -> "RotationSet":
+        """Rotations that see every even monomial up to ``degree``.
+
+        Where those are too many to check quickly, the ``wanted`` ones are checked.
+        """
+
+    @classmethod
+    def needs_table(cls, n_modes: int, degree: int) -> bool:
+        """Whether estimates of this degree take a table of all minors."""
+        return True
+
+    @classmethod
+    def for_monomials(cls, monomials: np.ndarray) -> "RotationSet":
+        n, degrees = monomials.shape[1] // 2, monomials.sum(axis=1)
+        require_even(cls.scheme, degrees)
+        for degree, positions, _ in by_size(monomials):
+            if cls.needs_table(n, degree):
+                require_fit(n, degree, len(positions))
+        return cls.seeing(n, int(degrees.max()), monomials)
+
+    @classmethod
+    @lru_cache(maxsize=16)
+    def for_degree(cls, n_modes: int, degree: int) -> "RotationSet":
+        require_complete(n_modes, degree)
+        return cls.seeing(n_modes, degree)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {"rotations": self.rotations}
+
+    @classmethod
+    def from_arrays(cls, n_modes: int, arrays: Mapping[str, np.ndarray]) -> "RotationSet":
+        if arrays["rotations"].shape[-1] != 2 * n_modes:
+            raise ValueError("the rotations do not fit the wires")
+        return cls(arrays["rotations"])
+
     @cached_property
     def fingerprint(self) -> bytes:
         return hashlib.sha256(self.scheme.encode() + self.rotations.tobytes()).digest()
@@ -79,8 +123,8 @@ class RotationSet(Ensemble):
             np.isin(choices[:, 0], np.arange(len(self.rotations))).all()
         )
 
-    def rotation(self, choice: np.ndarray) -> np.ndarray:
-        return self.rotations[choice[0]]
+    def basis(self, choice: np.ndarray) -> Gaussian:
+        return Gaussian(self.rotations[choice[0]])
 
     def groups(self, choices: np.ndarray) -> list[np.ndarray]:
         groups = (np.flatnonzero(choices[:, 0] == index) for index in range(len(self.rotations)))
@@ -116,11 +160,23 @@ def require_fit(n_modes: int, degree: int, count: int) -> None:
         )
 
 
+def require_complete(n_modes: int, degree: int) -> None:
+    """Refuse to cover every monomial up to ``degree`` where they are too many."""
+    for d in range(2, degree + 1, 2):
+        count = comb(2 * n_modes, d)
+        # A record holds the tables of several rotations at a time.
+        if count > MAX_RECORD_MONOMIALS or (d > 4 and not tables_fit(n_modes, d, 4 * count)):
+            raise ValueError(
+                f"The {count:,} monomials of degree {d} on {n_modes} modes are too many. A record "
+                "holds degree 4 on up to 36 modes, degree 6 on up to 10 and any degree on up to 7. "
+                'Lower degree, leave wires out of wire_order, or take scheme="shadows".'
+            )
+
+
 def monomials_to_check(n_modes: int, degree: int, wanted: np.ndarray | None) -> np.ndarray:
     """Every even monomial up to ``degree`` where that is quick, and else the wanted ones."""
-    costs = {2: 1, 4: 1, 6: 15}
     work = sum(
-        comb(2 * n_modes, d) * comb(n_modes, d // 2) * costs.get(d, 200)
+        comb(2 * n_modes, d) * comb(n_modes, d // 2) * _MINOR_COSTS.get(d, _DETERMINANT_COST)
         for d in range(2, degree + 1, 2)
     )
-    return even_monomials(n_modes, degree) if wanted is None or work <= 2e6 else wanted
+    return even_monomials(n_modes, degree) if wanted is None or work <= _QUICK else wanted

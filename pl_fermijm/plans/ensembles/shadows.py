@@ -11,6 +11,7 @@ import numpy as np
 
 from pl_fermijm.majorana.subsets import by_size, subsets, unique_masks
 from pl_fermijm.majorana.terms import product_signs
+from pl_fermijm.plans.basis import Gaussian
 from pl_fermijm.plans.ensembles.ensemble import Ensemble, best_sharpness
 from pl_fermijm.plans.sample import CHUNK, Sample
 
@@ -37,8 +38,8 @@ class ShadowEnsemble(Ensemble):
         size = 2 * self.n_modes
         return choices.shape[1] == size and bool((np.sort(choices) == np.arange(size)).all())
 
-    def rotation(self, choice: np.ndarray) -> np.ndarray:
-        return np.eye(len(choice))[choice]
+    def basis(self, choice: np.ndarray) -> Gaussian:
+        return Gaussian(np.eye(len(choice))[choice])
 
     def groups(self, choices: np.ndarray) -> list[np.ndarray]:
         return list(np.arange(len(choices))[:, None])

@@ -11,6 +11,7 @@ import numpy as np
 from pl_fermijm.majorana.jordan_wigner import to_paulis
 from pl_fermijm.majorana.subsets import unique_masks
 from pl_fermijm.majorana.terms import product_signs
+from pl_fermijm.plans.basis import Local, three_axis
 from pl_fermijm.plans.ensembles.ensemble import Ensemble
 
 
@@ -20,6 +21,7 @@ class QubitEnsemble(Ensemble):
 
     scheme = "qubit"
     binary = True
+    gaussian = False
     n_modes: int
 
     def sharpness(self, monomials: np.ndarray) -> np.ndarray:
@@ -32,8 +34,8 @@ class QubitEnsemble(Ensemble):
     def accepts(self, choices: np.ndarray) -> bool:
         return choices.shape[1] == 0
 
-    def rotation(self, choice: np.ndarray) -> None:
-        return None
+    def basis(self, choice: np.ndarray) -> Local:
+        return three_axis(self.n_modes)
 
     def groups(self, choices: np.ndarray) -> list[np.ndarray]:
         return [np.arange(len(choices))]

@@ -14,6 +14,7 @@ from pl_fermijm.plans.ensembles.rotation_set import RotationSet, monomials_to_ch
 from pl_fermijm.plans.ensembles.turan_matrices import partition_rotation, quadratic_rotations
 from pl_fermijm.plans.sample import Draws
 
+#: A smaller minor is a rounded zero.
 _VANISHING = 1e-9
 
 
@@ -22,6 +23,20 @@ class TuranEnsemble(RotationSet):
 
     scheme = "turan"
     binary = True
+
+    @classmethod
+    def seeing(cls, n_modes: int, degree: int, wanted: np.ndarray | None = None) -> RotationSet:
+        """The two explicit rotations for degree 2. Above it, over 2·degree random partitions."""
+        if degree == 2:
+            return cls(quadratic_rotations(n_modes))
+        rng = np.random.default_rng([0, n_modes, degree])
+        unseen = [rows for _, _, rows in by_size(monomials_to_check(n_modes, degree, wanted))]
+        rotations: list[np.ndarray] = []
+        while unseen or len(rotations) <= 2 * degree:
+            rotations.append(partition_rotation(n_modes, degree, rng))
+            unseen = [rows[best_minors(rotations[-1], rows)["minor"] == 0] for rows in unseen]
+            unseen = [rows for rows in unseen if len(rows)]
+        return cls(np.array(rotations))
 
     def choose(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return np.hstack([super().choose(count, rng), rng.integers(2**63, size=(count, 1))])
@@ -76,26 +91,6 @@ def best_minors(rotation: np.ndarray, rows: np.ndarray) -> np.ndarray:
         best["minor"][group] = minors[winner, np.arange(len(group))]
     best["minor"][np.abs(best["minor"]) < _VANISHING] = 0
     return best
-
-
-def turan_ensemble(
-    n_modes: int, degree: int, seed: int = 0, wanted: np.ndarray | None = None
-) -> TuranEnsemble:
-    """The two explicit rotations for degree 2. Above it, more than 2·degree random partitions.
-
-    Partitions are added until every even monomial up to ``degree`` is seen or, where those are too
-    many to check quickly, every ``wanted`` one.
-    """
-    if degree == 2:
-        return TuranEnsemble(quadratic_rotations(n_modes))
-    rng = np.random.default_rng([seed, n_modes, degree])
-    unseen = [rows for _, _, rows in by_size(monomials_to_check(n_modes, degree, wanted))]
-    rotations: list[np.ndarray] = []
-    while unseen or len(rotations) <= 2 * degree:
-        rotations.append(partition_rotation(n_modes, degree, rng))
-        unseen = [rows[best_minors(rotations[-1], rows)["minor"] == 0] for rows in unseen]
-        unseen = [rows for rows in unseen if len(rows)]
-    return TuranEnsemble(np.array(rotations))
 
 
 def _coin_sums(salts: np.ndarray, rows: np.ndarray, shots: np.ndarray) -> np.ndarray:

@@ -8,10 +8,10 @@ from braket.emulation.local_emulator import LocalEmulator
 
 from pl_fermijm.backends.emulator import simulate
 from pl_fermijm.compiler.compile import Compiler
-from pl_fermijm.plans.batch import Batch
 from pl_fermijm.targets.target import NOMINAL, Edge, Qubit, Target
 from tests import oracle
 from tests.circuits import dense
+from tests.circuits.rotations import batch_of
 from tests.targets import machines
 
 
@@ -27,7 +27,7 @@ def example(target, shots=1):
     operations = [qp.X(0), qp.RY(0.7, "spare"), qp.CNOT(["spare", 1]), qp.CRX(0.9, [0, 2])]
     turn = np.kron(oracle.random_rotation(2, 0)[:3, :3], np.eye(2))
     rotation = np.linalg.qr(turn + 0.1 * oracle.random_rotation(3, 1))[0]
-    batch = Batch(rotation, np.array([shots]), flips=np.array([[True, False, False]]))
+    batch = batch_of(rotation, np.array([shots]), flips=np.array([[True, False, False]]))
     return Compiler(target).circuits(operations, range(3), [batch])[0][0]
 
 

@@ -6,8 +6,10 @@ from pennylane.exceptions import DeviceError
 import pl_fermijm as fjm
 from pl_fermijm.backends.lightning import prepare
 from pl_fermijm.backends.sampler import backend, threads
-from pl_fermijm.execution.backend import Job
-from pl_fermijm.plans.batch import Batch
+from pl_fermijm.execution.call import Call
+from pl_fermijm.execution.experiment import Job
+from pl_fermijm.planning.options import Options
+from tests.circuits.rotations import batch_of
 
 SHOTS = 40_000
 
@@ -145,15 +147,14 @@ def test_a_seed_repeats_the_sequence_of_calls():
 
 
 def test_many_jobs_keep_their_order_on_any_number_of_threads(monkeypatch):
-    batches = (Batch(np.eye(16), np.array([20])),)
+    batches = (batch_of(np.eye(16), np.array([20])),)
     labels = np.unpackbits(np.arange(128, dtype=np.uint8)[:, None], axis=1)[:, 1:]
     jobs = [Job((qp.BasisState(b, range(7)), qp.H(7)), tuple(range(8)), batches) for b in labels]
     results = []
     for count in (1, 3):
         monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
         sampler = backend.SamplerBackend()
-        with sampler.call([], b"", 6):
-            results.append(np.array(sampler.run(jobs, [])[0])[:, 0])
+        results.append(np.array(sampler.run(Call((), (), Options(), 6), jobs)[0])[:, 0])
     np.testing.assert_array_equal(*results)
     assert (results[0][..., :7] == labels[:, None]).all()
     assert len(np.unique(results[0][..., 7], axis=0)) > 120

@@ -18,8 +18,8 @@ from scipy.stats import ortho_group, unitary_group
 from pl_fermijm.backends.sampler import compiled, sampling, threads
 from pl_fermijm.backends.sampler.sampling import sample
 from pl_fermijm.circuits.measurement import batch_circuits
-from pl_fermijm.plans.batch import Batch
 from tests import oracle
+from tests.circuits.rotations import batch_of
 
 GRID = 2**17
 
@@ -102,7 +102,9 @@ def assert_within_five_sigma(found, probabilities):
 
 def assert_exact(state, modes, rotation, frame=None):
     """Each interval of an outcome, of which there is one a root, rounds by under one shot."""
-    batch = Batch(rotation, np.array([GRID]), None if frame is None else frame[None])
+    batch = batch_of(
+        rotation, np.array([GRID]), None if frame is None else frame[None], n=len(modes)
+    )
     (bits,) = sample(state, modes, [batch], EvenlySpaced())
     effects = projectors(rotation, frame, len(modes))
     expected = GRID * np.einsum("bij,ji->b", effects, reduced_state(state, modes)).real
@@ -146,7 +148,7 @@ def test_agrees_with_the_circuits_on_lightning(name):
     n, state = 9, oracle.random_state(9, 3)
     frames = None if name == "orbital" else signs((1, 2 * n), 4)
     flips = signs((1, n), 5) > 0
-    batch = Batch(ROTATIONS[name](n, 6), np.array([8 * GRID]), frames, flips)
+    batch = batch_of(ROTATIONS[name](n, 6), np.array([8 * GRID]), frames, flips, n)
     ((operations, readout),) = batch_circuits(batch, range(n))
     tape = qp.tape.QuantumScript([qp.StatePrep(state, range(n)), *operations], [qp.probs(readout)])
     (probabilities,) = qp.execute([tape], qp.device("lightning.qubit", wires=n))
@@ -159,7 +161,7 @@ def test_agrees_with_the_circuits_on_lightning(name):
 def test_each_shot_has_its_own_circuits_frame(name, shots):
     state, rotation, pool = oracle.random_state(3, 7), ROTATIONS[name](3, 8), signs((4, 6), 9)
     which = np.random.default_rng(10).integers(4, size=30_000)
-    batch = Batch(rotation, np.full(len(which), shots), pool[which])
+    batch = batch_of(rotation, np.full(len(which), shots), pool[which], n=pool.shape[1] // 2)
     (bits,) = sample(state, range(3), [batch], np.random.default_rng(11 + shots))
     for index, frame in enumerate(pool):
         probabilities = (projectors(rotation, frame, 3) @ state @ state.conj()).real
@@ -170,7 +172,7 @@ def test_thousands_of_batches_of_mixed_kinds():
     state = oracle.random_state(3, 12)
     pool = [signed_permutation(3, seed) for seed in range(4)] + [None, ROTATIONS["orbital"](3, 0)]
     frames = [None, signs((1, 6), 13)] * 2 + [None, None]
-    batches = [Batch(pool[i % 6], np.ones(1, int), frames[i % 6]) for i in range(18_000)]
+    batches = [batch_of(pool[i % 6], np.ones(1, int), frames[i % 6], n=3) for i in range(18_000)]
     bits = sample(state, range(3), batches, np.random.default_rng(14))
     assert {(b.shape, b.dtype.name) for b in bits} == {((1, 3), "uint8")}
     for index, (rotation, frame) in enumerate(zip(pool, frames, strict=True)):
@@ -183,7 +185,7 @@ def test_thousands_of_batches_of_mixed_kinds():
 def test_consecutive_shots_are_independent(shots):
     state, rotation = oracle.random_state(2, 15), oracle.random_rotation(2, 16)
     circuits = 60_000 // shots
-    batch = Batch(rotation, np.full(circuits, shots), np.ones((circuits, 4)))
+    batch = batch_of(rotation, np.full(circuits, shots), np.ones((circuits, 4)))
     (bits,) = sample(state, range(2), [batch], np.random.default_rng(shots))
     single = oracle.outcome_probabilities(rotation, state)
     for pairs in (bits.reshape(-1, 4), bits[:6000].reshape(-1, 4)):
@@ -192,7 +194,7 @@ def test_consecutive_shots_are_independent(shots):
 
 def test_threads_do_not_change_the_bits(monkeypatch):
     state, seen, walk = oracle.random_state(11, 17), set(), sampling.walk
-    batches = [Batch(oracle.random_rotation(11, 18), np.full(2000, 2), signs((2000, 22), 19))]
+    batches = [batch_of(oracle.random_rotation(11, 18), np.full(2000, 2), signs((2000, 22), 19))]
     monkeypatch.setattr(sampling, "walk", lambda *a: (seen.add(threading.get_ident()), walk(*a)))
     results = []
     for count in (1, 3):
@@ -216,8 +218,11 @@ def test_twenty_qubits_give_the_certain_outcome_in_little_memory():
     mixing = block_diag(unitary_group.rvs(7, random_state=1), unitary_group.rvs(13, random_state=2))
     rotation = orbital(mixing @ np.eye(20)[np.argsort(~filled)])
     frames = signs((1, 40), 21)
-    batches = [Batch(rotation, np.array([50])), Batch(rotation * frames, np.array([50]), frames)]
-    sample(state, range(20), [Batch(np.eye(40), np.ones(1, int))], np.random.default_rng(0))
+    batches = [
+        batch_of(rotation, np.array([50])),
+        batch_of(rotation * frames, np.array([50]), frames),
+    ]
+    sample(state, range(20), [batch_of(np.eye(40), np.ones(1, int))], np.random.default_rng(0))
     tracemalloc.start()
     bits = sample(state, range(20), batches, np.random.default_rng(22))
     peak = tracemalloc.get_traced_memory()[1]
@@ -229,14 +234,20 @@ def test_twenty_qubits_give_the_certain_outcome_in_little_memory():
 @pytest.mark.parametrize("value", [0.0, 2.0, np.nan])
 def test_refuses_a_state_without_norm_one(value):
     with pytest.raises(ValueError, match="must have norm 1"):
-        sample(np.array([value, 0]), [0], [Batch(None, np.ones(1, int))], np.random.default_rng(0))
+        sample(
+            np.array([value, 0]),
+            [0],
+            [batch_of(None, np.ones(1, int), n=1)],
+            np.random.default_rng(0),
+        )
 
 
 @pytest.mark.parametrize(
-    "batch", [Batch(np.eye(6), np.ones(1, int)), Batch(np.eye(4), np.ones(1, int), np.ones((1, 6)))]
+    "batch",
+    [batch_of(np.eye(6), np.ones(1, int)), batch_of(np.eye(4), np.ones(1, int), np.ones((1, 6)))],
 )
 def test_refuses_a_batch_of_another_size(batch):
-    with pytest.raises(ValueError, match="2 modes need"):
+    with pytest.raises(ValueError, match="2 modes"):
         sample(oracle.random_state(2, 0), [0, 1], [batch], np.random.default_rng(0))
 
 

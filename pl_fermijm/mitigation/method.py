@@ -1,0 +1,99 @@
+"""What a mitigation method does, and the method that does nothing."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from pl_fermijm.compiler.compile import Compiler
+from pl_fermijm.estimation import estimate
+from pl_fermijm.execution.experiment import Bits, Demand, Experiment, Job, Run
+from pl_fermijm.execution.schedule import schedule
+from pl_fermijm.plans.batch import ShotUnit
+
+#: Two runs share their name only if they drew the same random numbers.
+_NAME_BYTES = 12
+
+
+class Values(NamedTuple):
+    """The estimate of each of a plan's operators and, where it was asked for, its variance."""
+
+    means: np.ndarray
+    variances: np.ndarray | None = None
+
+
+class Mitigation(ABC):
+    """Expands experiments into jobs, and combines the jobs' bits into values.
+
+    A device keeps one instance for all its calls.
+
+    Args:
+        max_circuits: the user's bound on the circuits of one estimate, all jobs together.
+        compiler: that of the device, if it runs native gates.
+    """
+
+    #: Its key in ``METHODS``, by which a saved run finds it again.
+    name: ClassVar[str]
+    #: The circuits that it makes of one fixed setting.
+    circuits_a_setting: ClassVar[int] = 1
+
+    def __init__(self, max_circuits: int | None = None, compiler: Compiler | None = None) -> None:
+        self.max_circuits, self.compiler = max_circuits, compiler
+
+    def planning_limit(self) -> int | None:
+        """The ``max_circuits`` to plan with, so that the user's holds for the mitigated whole."""
+        if self.max_circuits is None:
+            return None
+        if self.max_circuits < self.circuits_a_setting:
+            raise ValueError(
+                f"mitigate=True runs a setting as {self.circuits_a_setting} circuits, but "
+                f"max_circuits is {self.max_circuits}. Raise it."
+            )
+        return self.max_circuits // self.circuits_a_setting
+
+    def demand(self, experiment: Experiment) -> Demand:
+        """The circuits that an experiment will need, from which a backend picks its shot unit."""
+        plan, shots, factor = experiment.plan, experiment.shots, self.circuits_a_setting
+        most = plan.most_circuits(experiment.default_frames or shots)
+        return Demand(shots, factor * len(plan.settings), factor * most)
+
+    @abstractmethod
+    def expand(
+        self, experiments: Sequence[Experiment], unit: ShotUnit, rng: np.random.Generator
+    ) -> list[Run]:
+        """A run for each experiment of one call, within its shots."""
+
+    @abstractmethod
+    def combine(self, runs: Sequence[Run], bits: Sequence[Bits], errors: bool) -> list[Values]:
+        """The values of each run, with their variances if ``errors``."""
+
+
+class Unmitigated(Mitigation):
+    """The plan as it is."""
+
+    name = "none"
+
+    def expand(
+        self, experiments: Sequence[Experiment], unit: ShotUnit, rng: np.random.Generator
+    ) -> list[Run]:
+        return [plain_run(experiment, unit, rng) for experiment in experiments]
+
+    def combine(self, runs: Sequence[Run], bits: Sequence[Bits], errors: bool) -> list[Values]:
+        return [plain_values(run, own, errors) for run, own in zip(runs, bits, strict=True)]
+
+
+def plain_run(experiment: Experiment, unit: ShotUnit, rng: np.random.Generator) -> Run:
+    """One job, or none for a constant."""
+    plan, name = experiment.plan, np.frombuffer(rng.bytes(_NAME_BYTES), np.uint8)
+    drawn = schedule(plan, experiment.shots, rng, unit, experiment.default_frames)
+    job = Job(experiment.operations, plan.wires, tuple(drawn.batches()))
+    return Run(Unmitigated.name, (drawn,), (job,) if job.batches else (), {"name": name})
+
+
+def plain_values(run: Run, bits: Bits, errors: bool) -> Values:
+    (drawn,) = run.schedules
+    samples = drawn.collect(bits[0]) if bits else []
+    if errors:
+        return Values(*estimate.values_and_variances(drawn.plan, samples))
+    return Values(estimate.values(drawn.plan, samples))
