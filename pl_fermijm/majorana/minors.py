@@ -30,9 +30,11 @@ def mode_minors(rotation: np.ndarray, rows: np.ndarray) -> np.ndarray:
 def squared_minor_sums(rotation: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Σ_R d²_{R,S} for each row S, without holding the minors all at once."""
     n, degree = len(rotation) // 2, rows.shape[1]
+    # Dense products serve all monomials at once, and a term of theirs costs far less than a minor.
+    # The factor of 16 is empirical.
     if degree == 4 and len(rows) * comb(n, 2) > comb(2 * n, 2) ** 2 / 16:
         return _quartic_sums(rotation, rows)
-    step = max(1, 2**20 // comb(n, degree // 2))
+    step = max(1, 2**20 // comb(n, degree // 2))  # 8 MB of minors at a time.
     parts = (mode_minors(rotation, rows[i : i + step]) for i in range(0, len(rows), step))
     return np.concatenate([np.zeros(0), *((part**2).sum(axis=0) for part in parts)])
 

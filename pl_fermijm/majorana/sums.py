@@ -8,7 +8,9 @@ import numpy as np
 
 from pl_fermijm.majorana.subsets import unique_masks
 
+#: Each monomial is a dense mask of 2n bytes, so a stray large index must not fill the memory.
 MAX_MODES = 1024
+#: The memory for all terms of a product before equal ones are merged: 1 GB.
 MAX_PRODUCT_BYTES = 2**30
 
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])

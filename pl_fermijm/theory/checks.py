@@ -7,8 +7,11 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
+#: Far past any machine. It turns a mistyped size into an error instead of a full memory.
 MOST_MODES = 10**6
+#: Their index rows take 40 MB for each unit of degree.
 MOST_MONOMIALS = 5_000_000
+#: What rounding leaves of a zero, in sums and minors of entries that are at most 1.
 ROUNDING = 1e-12
 
 

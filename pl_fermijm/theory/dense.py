@@ -7,7 +7,9 @@ from scipy.linalg import hadamard
 
 from pl_fermijm.majorana.gaussian import bit_actions
 
+#: One complex matrix then takes 16 MB.
 MOST_DENSE_MODES = 10
+#: Complex entries of all matrices together, which take 512 MB.
 MOST_ENTRIES = 2**25
 
 

@@ -7,6 +7,7 @@ from math import comb, exp, inf, log
 from pl_fermijm.plans.ensembles.turan_matrices import block_sizes
 from pl_fermijm.theory.checks import modes_and_degree, whole
 
+#: The exponential overflows a float just above this, at 709.
 _MOST_LOG = 700
 
 

@@ -7,7 +7,9 @@ import numpy as np
 from pl_fermijm.majorana.subsets import subsets
 from pl_fermijm.theory.checks import listable, modes_and_degree, whole
 
+#: A mapping is 2n strings of n letters, which stay within a few MB.
 MOST_MAPPED_MODES = 1000
+#: Monomials whose Pauli words are multiplied out at once, to bound the memory.
 _CHUNK = 2**14
 
 

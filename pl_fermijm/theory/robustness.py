@@ -13,9 +13,13 @@ from pl_fermijm.theory.checks import modes_and_degree
 from pl_fermijm.theory.formulas import shadow_norm
 from pl_fermijm.theory.syk import full_sum
 
+#: Past this, the linear programme in exact fractions is slow.
 MOST_DEGREE = 32
+#: Trying all signs takes an eigenvalue for each of the 2¹⁶ choices.
 _MOST_FREE_SIGNS = 16
+#: Each step of the sign search diagonalises a dense matrix of order up to 2ⁿ.
 _MOST_SYK_MODES = 8
+#: Past this, searching tournaments is slow and a list of C(2n, 2) signs is of little use.
 _MOST_WITNESS_MODES = 64
 
 

@@ -11,9 +11,13 @@ from pl_fermijm.plans.ensembles.rotation_set import RotationSet, tables_fit
 from pl_fermijm.plans.plan import Plan
 from pl_fermijm.theory.checks import listable, modes_and_degree
 
+#: Bytes of monomial masks that are held at once.
 _CHUNK = 2**23
+#: Up to here the C(2n, 4) quartic monomials, 635,376 at most, are summed without their minors.
 _MOST_QUARTIC_MODES = 32
+#: Past this many minors a rotation, the tighter bound takes long and saves few shots.
 _MOST_BOUND_MINORS = 200_000
+#: A smaller sharpness is the square root of a sum of squares that is only rounding error.
 _UNSEEN = 1e-7
 
 

@@ -17,6 +17,7 @@ Found = tuple[float, np.ndarray]
 #: From signs to the largest eigenvalue of H and the ⟨γ_S⟩ of its eigenvector.
 Response = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
+#: Steps in which the annealing noise falls from full to none. The value is empirical.
 _ROUND = 40
 
 

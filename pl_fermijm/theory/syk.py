@@ -9,6 +9,7 @@ from pl_fermijm.majorana.subsets import subsets
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.theory.checks import listable, modes_and_degree
 
+#: The memory for the monomials' masks and index rows: 256 MB.
 _MOST_MASK_BYTES = 2**28
 
 

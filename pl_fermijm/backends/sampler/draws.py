@@ -4,6 +4,7 @@ import numpy as np
 
 from pl_fermijm.backends.sampler.compiled import entry
 
+#: The largest float below 1. Rounding must not put a point on the end of its interval.
 _BELOW_ONE = 1 - 2.0**-53
 
 
