@@ -1,26 +1,39 @@
 """What a mitigation method does, and the method that does nothing."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from pennylane.tape import QuantumScript
 
 from pl_fermijm.compiler.compile import Compiler
 from pl_fermijm.estimation import estimate
 from pl_fermijm.execution.experiment import Bits, Demand, Experiment, Job, Run
 from pl_fermijm.execution.schedule import schedule
+from pl_fermijm.majorana.terms import Terms
+from pl_fermijm.planning.cache import PlanCache
 from pl_fermijm.plans.batch import ShotUnit
+from pl_fermijm.plans.plan import Plan
 
+#: Gives the plan for a tape's operators, their wire order and the mix of them that counts.
+Planner = Callable[[QuantumScript, Terms, tuple[Any, ...], np.ndarray | None], Plan]
 #: Two runs share their name only if they drew the same random numbers.
 _NAME_BYTES = 12
 
 
 class Values(NamedTuple):
-    """The estimate of each of a plan's operators and, where it was asked for, its variance."""
+    """The estimate of each of a plan's operators and, where it was asked for, its variance.
+
+    Attributes:
+        shared: the part of the variances that other results of the call have too. For each source,
+            shape (m, K): the estimates' multiples of m independent errors of variance 1.
+    """
 
     means: np.ndarray
     variances: np.ndarray | None = None
+    shared: Mapping[str, np.ndarray] = MappingProxyType({})
 
 
 class Mitigation(ABC):
@@ -51,6 +64,13 @@ class Mitigation(ABC):
                 f"max_circuits is {self.max_circuits}. Raise it."
             )
         return self.max_circuits // self.circuits_a_setting
+
+    def planner(self, plans: PlanCache, tapes: Sequence[QuantumScript]) -> Planner:
+        """What finds the plans for the tapes of one call."""
+        return lambda tape, terms, order, mix: plans.plan(terms, order, mix)
+
+    def continue_from(self, other: "Mitigation") -> None:  # noqa: B027
+        """Expand the next call as the other would. Most methods keep nothing between calls."""
 
     def demand(self, experiment: Experiment) -> Demand:
         """The circuits that an experiment will need, from which a backend picks its shot unit."""
