@@ -9,13 +9,24 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from pl_fermijm.majorana.jordan_wigner import frame_to_pauli
+from pl_fermijm.majorana.mappings import (
+    decoding_cnots,
+)
 from pl_fermijm.majorana.matchgates import Matchgate
 from pl_fermijm.majorana.network import Network, measurement_network
 from pl_fermijm.plans.basis import Basis, Local
 from pl_fermijm.plans.batch import Batch
+from pl_fermijm.plans.plan import Plan
 
 #: The operators that follow the state preparation, and the wire on which each mode is read.
 Circuit = tuple[tuple[Operator, ...], tuple[Any, ...]]
+
+
+@qp.QueuingManager.stop_recording()
+def decoding_gates(plan: Plan) -> tuple[Operator, ...]:
+    """The CNOTs that come between the state preparation and each of a plan's settings."""
+    cnots = decoding_cnots(plan.decoded_mapping, len(plan.wires))
+    return tuple(qp.CNOT([plan.wires[control], plan.wires[target]]) for control, target in cnots)
 
 
 def batch_circuits(batch: Batch, wires: Iterable[Any]) -> list[Circuit]:

@@ -16,6 +16,7 @@ import pennylane as qp
 from pennylane.devices import ExecutionConfig, MCMConfig, Tracker
 from pennylane.tape import QuantumScript
 
+from pl_fermijm.circuits.measurement import decoding_gates
 from pl_fermijm.devices.derivatives import DifferentiableDevice
 from pl_fermijm.devices.request import PlainRequest, Request, is_left_to_pennylane, requests_for
 from pl_fermijm.estimation.estimate import Estimate
@@ -169,7 +170,8 @@ class JointDevice(DifferentiableDevice):
 
     def experiment(self, tape: QuantumScript, plan: Plan, shots: int) -> Experiment:
         self.check_wires(plan.wires)
-        return Experiment(tuple(tape.operations), plan, shots, self.backend.frames(len(plan.wires)))
+        operations = (*tape.operations, *decoding_gates(plan))
+        return Experiment(operations, plan, shots, self.backend.frames(len(plan.wires)))
 
     def new_call(
         self,

@@ -14,6 +14,11 @@ from pl_fermijm.estimation.error_bars import BlockEstimates, clustered
 from pl_fermijm.estimation.estimate import Estimate
 from pl_fermijm.estimation.least_squares import may_solve, solved
 from pl_fermijm.estimation.provenance import Provenance
+from pl_fermijm.majorana.mappings import (
+    JORDAN_WIGNER,
+    MAPPINGS,
+    decoded_terms,
+)
 from pl_fermijm.majorana.operator import as_terms
 from pl_fermijm.majorana.subsets import by_size, rank
 from pl_fermijm.majorana.terms import even_monomials
@@ -24,8 +29,6 @@ from pl_fermijm.plans.ensembles.ensemble import Ensemble, require_even
 from pl_fermijm.plans.ensembles.randomized import RandomizedEnsemble
 from pl_fermijm.plans.sample import Draws, Sample
 
-#: The format version of a saved record.
-VERSION = 1
 #: The most monomials behind an RDM: 24 modes for the 2-RDM, and 12 for the 3-RDM.
 MAX_RDM_MONOMIALS = 200_000
 
@@ -37,6 +40,7 @@ class Record:
     """The frames and bits of ``measure``. Records of one state add with ``+``.
 
     Mode j is ``wires[j]``, and ``degree`` is the highest Majorana degree that can be asked for.
+    ``mapping`` is how the state holds its fermions. RDMs and fermionic operators follow it.
     """
 
     wires: tuple[Any, ...]
@@ -44,12 +48,14 @@ class Record:
     _ensemble: Ensemble
     _sample: Sample
     _provenance: Provenance
+    mapping: str = JORDAN_WIGNER
     _cache: dict[Any, Any] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         n, draws = len(self.wires), self._sample.draws
         if not (
             1 <= self.degree <= 2 * n
+            and self.mapping in MAPPINGS
             and draws.shots.shape == (len(draws.choices),)
             and draws.shots.min() >= 1
             and draws.frames.shape == (len(draws), 2 * n)
@@ -80,12 +86,21 @@ class Record:
 
         The median of the means of ``groups`` groups, 9 by default, is less swayed by rare large
         shots than the mean. It is not exactly unbiased, and its error is up to 1.25 times larger.
+
+        Args:
+            observable: a PennyLane or OpenFermion operator, or a ``MajoranaOperator``.
+            method: how the shots are averaged.
+            groups: for the median of means.
+
+        >>> state = qp.QNode(qp.probs, qp.device("fermijm.qubit", wires=2, seed=1), shots=2000)
+        >>> round(fjm.measure(state)().expval(qp.Z(0)).value)
+        1
         """
         if method not in ("mean", "median_of_means"):
             raise ValueError(f'method must be "mean" or "median_of_means", but is {method!r}.')
         if method == "mean" and groups is not None:
             raise ValueError('groups is for method="median_of_means". Pass that, or leave it out.')
-        terms = as_terms(observable, self.wires)[0]
+        terms = decoded_terms(as_terms(observable, self.wires, self.mapping)[0], self.mapping)
         value, error, varying = terms.constants[0], 0.0, terms.select(terms.degrees > 0)
         if len(varying):
             spread, alpha = self._spread(varying.monomials), varying.coefficients[:, 0]
@@ -98,15 +113,24 @@ class Record:
     def rdm(self, k: int, spin_sum: SpinSum = None) -> np.ndarray:
         """The k-body reduced density matrix: ``rdm(2)[p, q, r, s]`` is ⟨a†_p a†_q a_r a_s⟩.
 
-        With ``spin_sum``, which names the layout of the spins, it is the real, spin-summed matrix
-        over spatial orbitals in PySCF's order: ``dm2[p, q, r, s]`` is Σ ⟨p† r† s q⟩.
+        Args:
+            k: the number of bodies. The record needs degree 2k.
+            spin_sum: the layout of the spins, for the real, spin-summed matrix over spatial
+                orbitals in PySCF's order: ``dm2[p, q, r, s]`` is Σ ⟨p† r† s q⟩.
+
+        >>> state = qp.QNode(qp.probs, qp.device("fermijm.qubit", wires=4), shots=100)
+        >>> fjm.measure(state)().rdm(1, spin_sum="interleaved").shape
+        (2, 2)
         """
         elements, expand, shape = self._rdm_map(k, spin_sum)
         values = elements @ np.append(1, self._all_up_to(2 * k).mean)
         return (values if expand is None else expand @ values).reshape(shape)
 
     def rdm_error(self, k: int, spin_sum: SpinSum = None) -> np.ndarray:
-        """Each element's standard error, over its real and imaginary part together."""
+        """Each element's standard error, over its real and imaginary part together.
+
+        The arguments and the shape are those of ``rdm``.
+        """
         elements, expand, shape = self._rdm_map(k, spin_sum)
         spread, varying = self._all_up_to(2 * k), elements[:, 1:]
         variances = abs(varying).power(2) @ spread.floor
@@ -180,13 +204,13 @@ class Record:
         if degree > self.degree:
             raise ValueError(
                 f"This needs Majorana degree {degree}, but the record has degree {self.degree}. "
-                f"Measure with degree={degree}, and check that wire_order is the operator's own."
+                f"Measure with degree={degree}, and check wire_order and mapping."
             )
 
     def __add__(self, other: "Record") -> "Record":
         if not isinstance(other, Record):
             return NotImplemented
-        for name in ("wires", "degree", "scheme"):
+        for name in ("wires", "degree", "scheme", "mapping"):
             if getattr(self, name) != getattr(other, name):
                 raise ValueError(
                     f"Records with different {name} do not add: {getattr(self, name)} and "
@@ -204,11 +228,16 @@ class Record:
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the record to one file, for ``load``."""
+        """Write the record to one file, for ``load``.
+
+        Args:
+            path: any file name. An older file there survives if writing fails.
+        """
         header = {
             "wires": files.encode_wires(self.wires),
             "degree": self.degree,
             "scheme": self.scheme,
+            "mapping": self.mapping,
         }
         draws = self._sample.draws
         arrays = {
@@ -219,7 +248,9 @@ class Record:
         }
         arrays |= self._ensemble.to_arrays()
         header |= self._provenance.to_header()
-        files.write(path, "record", VERSION, header, {"record": arrays})
+        # A reader of version 1 would not see the mapping, so only then is the version 2.
+        version = 1 if self.mapping == JORDAN_WIGNER else 2
+        files.write(path, "record", version, header, {"record": arrays})
 
     @classmethod
     def from_file(cls, header: dict[str, Any], groups: files.Groups) -> "Record":
@@ -228,7 +259,8 @@ class Record:
         draws = Draws(arrays["choices"], frames, arrays["shots"])
         sample = Sample(draws, files.unpack(arrays["bits"], len(wires)))
         ensemble = ENSEMBLES[header["scheme"]].from_arrays(len(wires), arrays)
-        return cls(wires, header["degree"], ensemble, sample, Provenance.from_header(header))
+        provenance, mapping = Provenance.from_header(header), header.get("mapping", JORDAN_WIGNER)
+        return cls(wires, header["degree"], ensemble, sample, provenance, mapping)
 
     def __repr__(self) -> str:
         return (

@@ -1,7 +1,11 @@
 """Other programs' operators and files, to and from Majorana operators."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any
+
+from pennylane.operation import Operator
+from pennylane.pauli import PauliSentence, PauliWord
 
 from pl_fermijm.interop import openfermion, pennylane
 from pl_fermijm.majorana.conversion import Converters, register
@@ -19,4 +23,12 @@ def _read(op: Any, wire_order: Sequence | None) -> tuple[MajoranaSum, tuple]:
     )
 
 
-register(Converters(_read, pennylane.to_operator, pennylane.to_fermi, openfermion.write))
+def _acts_on_qubits(op: Any) -> bool:
+    if openfermion.is_operator(op):
+        return isinstance(op, sys.modules["openfermion"].QubitOperator)
+    return isinstance(op, Operator | PauliWord | PauliSentence)
+
+
+register(
+    Converters(_read, _acts_on_qubits, pennylane.to_operator, pennylane.to_fermi, openfermion.write)
+)

@@ -14,9 +14,10 @@ from pl_fermijm.majorana.sums import MajoranaSum, check_size
 
 @dataclass(frozen=True)
 class Converters:
-    """``read`` gives a foreign operator's merged sum and wire order; the rest go the other way."""
+    """``read`` gives a foreign operator's merged sum and wire order; ``to_…`` go the other way."""
 
     read: Callable[[Any, Sequence | None], tuple[MajoranaSum, tuple]]
+    acts_on_qubits: Callable[[Any], bool]
     to_pennylane: Callable[[MajoranaSum, tuple], Any]
     to_fermi: Callable[[MajoranaSum], Any]
     to_openfermion: Callable[[MajoranaSum, str], Any]

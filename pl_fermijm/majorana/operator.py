@@ -9,6 +9,9 @@ from typing import Any, Literal
 import numpy as np
 
 from pl_fermijm.majorana.conversion import converters, place
+from pl_fermijm.majorana.mappings import (
+    encoded_terms,
+)
 from pl_fermijm.majorana.sums import MajoranaSum, check_size, index_tuples, real_coefficients
 from pl_fermijm.majorana.terms import Terms
 
@@ -145,14 +148,21 @@ class MajoranaOperator:
         )
 
 
-def as_terms(observable: Any, wire_order: Sequence | None = None) -> tuple[Terms, tuple]:
+def as_terms(
+    observable: Any, wire_order: Sequence | None = None, mapping: str | None = None
+) -> tuple[Terms, tuple]:
     """Any supported Hermitian observable as merged terms on len(order) modes, and that order.
 
-    Mode j is the wire ``order[j]``. The default order is 0, 1, 2, … up to the highest wire.
+    Mode j is the wire ``order[j]``. The default order is 0, 1, 2, … up to the highest wire. A
+    fermionic operator is put on the qubits by ``mapping``. The terms are then the Jordan-Wigner
+    reading of those Pauli words, as they are for any qubit operator.
     """
     merged, order = _read(observable, wire_order)
     values = real_coefficients(merged.monomials, merged.coefficients)
-    return Terms(merged.monomials, values[:, None]).select(values != 0), order
+    terms = Terms(merged.monomials, values[:, None]).select(values != 0)
+    if mapping is not None and not converters().acts_on_qubits(observable):
+        terms = encoded_terms(terms, mapping)
+    return terms, order
 
 
 def from_terms(terms: Terms, column: int = 0) -> MajoranaOperator:

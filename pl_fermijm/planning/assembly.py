@@ -65,6 +65,8 @@ class Proposal:
             scheme=_scheme(designs, groups),
             max_circuits=problem.max_circuits,
             designs=designs,
+            mapping=problem.mapping,
+            decodes=problem.decodes,
         )
 
     @property

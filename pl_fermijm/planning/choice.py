@@ -4,13 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from pl_fermijm.majorana.jordan_wigner import on_qubits, used_qubits
+from pl_fermijm.majorana.jordan_wigner import on_qubits
+from pl_fermijm.majorana.mappings import (
+    JORDAN_WIGNER,
+)
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.planning.options import Options
 from pl_fermijm.planning.problem import Problem, require_size
+from pl_fermijm.planning.recognition import find_mapping
 from pl_fermijm.planning.states import Measured
 from pl_fermijm.planning.strategies import STRATEGIES
 from pl_fermijm.planning.strategy import Strategy
+from pl_fermijm.plans.basis import Gaussian
 from pl_fermijm.plans.plan import Plan
 
 
@@ -18,19 +23,24 @@ def new_plan(
     terms: Terms, order: tuple[Any, ...], options: Options, mix: np.ndarray | None = None
 ) -> Plan:
     """A plan for operators on the wires ``order``. ``options.plan`` is where a search starts."""
-    strategy = _strategy(options)
-    proposals = strategy.propose(problem_of(terms, order, options, mix))
-    return min(proposals, key=lambda proposal: proposal.cost).plan
+    strategy, problem = _strategy(options), problem_of(terms, order, options, mix)
+    if problem.mapping != JORDAN_WIGNER and strategy.uses_matchgates:
+        plan = _cheapest(strategy, problem.decoded())
+        if _has_matchgates(plan):
+            return plan
+        # One-qubit bases gain nothing from the decoding CNOTs.
+    return _cheapest(strategy, problem)
 
 
 def problem_of(
     terms: Terms, order: tuple[Any, ...], options: Options, mix: np.ndarray | None = None
 ) -> Problem:
     """The problem on the wires that the scheme measures."""
-    if _strategy(options).measures_idle_wires or isinstance(options.reference, Measured):
+    mixed = terms if mix is None else Terms(terms.monomials, terms.coefficients @ mix)
+    mapping, modes = find_mapping(mixed, options.mapping)
+    with_idle = _strategy(options).measures_idle_wires and mapping == JORDAN_WIGNER
+    if with_idle or isinstance(options.reference, Measured):
         modes = np.arange(len(order))
-    else:
-        modes = used_qubits(terms)
     require_size(len(modes))
     start = options.plan
     return Problem(
@@ -41,7 +51,17 @@ def problem_of(
         max_circuits=options.max_circuits or (start.max_circuits if start else None),
         given_reference=None if options.adaptive else options.reference,
         start=start,
+        mapping=mapping,
     )
+
+
+def _cheapest(strategy: Strategy, problem: Problem) -> Plan:
+    return min(strategy.propose(problem), key=lambda proposal: proposal.cost).plan
+
+
+def _has_matchgates(plan: Plan) -> bool:
+    fixed = any(isinstance(setting.basis, Gaussian) for setting in plan.fixed)
+    return fixed or any(setting.ensemble.gaussian for setting in plan.framed)
 
 
 def _strategy(options: Options) -> Strategy:

@@ -11,6 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pl_fermijm.majorana.conversion import checked_order
+from pl_fermijm.majorana.mappings import (
+    MAPPINGS,
+)
 from pl_fermijm.planning.states import Measured
 from pl_fermijm.planning.strategies import STRATEGIES
 from pl_fermijm.planning.strategy import Strategy
@@ -29,6 +32,7 @@ class OptionKeywords(TypedDict, total=False):
     reference: ArrayLike | Measured | None
     max_circuits: int | None
     wire_order: Iterable[Any] | None
+    mapping: str | None
     mitigate: bool | str
     seed: int | np.random.Generator | None
 
@@ -42,6 +46,7 @@ class Options:
     reference: Any = None
     max_circuits: int | None = None
     wire_order: tuple[Any, ...] | None = None
+    mapping: str | None = None
     mitigate: bool | str = False
     seed: Any = None
 
@@ -52,6 +57,11 @@ class Options:
             )
         if not isinstance(self.mitigate, bool | np.bool_ | str):
             raise TypeError(f"mitigate must be True or False, but is {self.mitigate!r}.")
+        if self.mapping not in (None, *MAPPINGS):
+            raise ValueError(
+                f"mapping must be one of {tuple(MAPPINGS)}, but is {self.mapping!r}. Leave it out "
+                "to have it recognised, and for a tapered Hamiltonian or any other Pauli sum."
+            )
         if self.max_circuits is not None:
             object.__setattr__(self, "max_circuits", _checked_count(self.max_circuits))
         if self.wire_order is not None:
@@ -71,6 +81,11 @@ class Options:
         if self.scheme not in ("auto", plan.scheme):
             raise ValueError(
                 f"scheme is {self.scheme!r}, but the plan is {plan.scheme!r}. Pass one of the two."
+            )
+        if self.mapping not in (None, plan.mapping):
+            raise ValueError(
+                f"mapping is {self.mapping!r}, but the plan is for {plan.mapping!r}. Pass mapping "
+                "to plan_measurement instead."
             )
         if self.wire_order not in (None, plan.wire_order, plan.wires):
             raise ValueError(
@@ -122,6 +137,8 @@ class Options:
 
     def _digest(self, seen: Callable[[np.ndarray], np.ndarray]) -> bytes:
         names: list[Any] = [self.scheme, self.max_circuits, self.wire_order]
+        if self.mapping is not None:
+            names.append(self.mapping)
         arrays = [self.reference] if isinstance(self.reference, np.ndarray) else []
         if isinstance(self.reference, Measured):
             arrays.append(self.reference.as_reference().quadratic)

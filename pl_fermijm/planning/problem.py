@@ -1,13 +1,19 @@
 """What a strategy is asked to plan for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from pl_fermijm.majorana.mappings import (
+    JORDAN_WIGNER,
+    decoded_state,
+    decoded_terms,
+    encoded_bits,
+)
 from pl_fermijm.majorana.terms import Terms
-from pl_fermijm.planning.references import Reference
+from pl_fermijm.planning.references import Occupations, Reference, StateVector
 from pl_fermijm.planning.states import Measured, reference_on_modes
 from pl_fermijm.plans.plan import Plan
 
@@ -26,6 +32,8 @@ class Problem:
             its columns. By default, those of the operators themselves.
         given_reference: the ``reference`` option, as the user gave it.
         start: a plan for similar operators, from which a search may start.
+        mapping: how the operators' fermions are mapped to the wires.
+        decodes: whether ``terms`` act on the state after CNOTs have taken it to Jordan-Wigner.
     """
 
     terms: Terms
@@ -35,11 +43,25 @@ class Problem:
     max_circuits: int | None = None
     given_reference: np.ndarray | Measured | None = None
     start: Plan | None = None
+    mapping: str = JORDAN_WIGNER
+    decodes: bool = False
 
     @classmethod
     def of(cls, plan: Plan, mix: np.ndarray | None = None) -> "Problem":
         """The problem that a plan answers."""
-        return cls(plan.terms, plan.wires, plan.wire_order, mix, plan.max_circuits)
+        return cls(
+            plan.terms,
+            plan.wires,
+            plan.wire_order,
+            mix,
+            plan.max_circuits,
+            mapping=plan.mapping,
+            decodes=plan.decodes,
+        )
+
+    def decoded(self) -> "Problem":
+        """The same problem after the mapping's CNOTs."""
+        return replace(self, terms=decoded_terms(self.terms, self.mapping), decodes=True)
 
     @cached_property
     def varying(self) -> Terms:
@@ -48,10 +70,18 @@ class Problem:
 
     @cached_property
     def reference(self) -> Reference | None:
-        """What is known of the state, on the measured wires."""
+        """What is known of the state, as ``terms`` see it."""
         if self.given_reference is None:
             return None
-        return reference_on_modes(self.given_reference, self.wire_order, self.wires)
+        reference = reference_on_modes(self.given_reference, self.wire_order, self.wires)
+        if self.mapping == JORDAN_WIGNER:
+            return reference
+        # Amplitudes are those of the qubits, while occupations and records are of the modes.
+        if isinstance(reference, StateVector) and self.decodes:
+            return StateVector(decoded_state(reference.amplitudes, self.mapping))
+        if isinstance(reference, Occupations) and not self.decodes:
+            return Occupations(encoded_bits(reference.values, self.mapping))
+        return reference
 
     def mixed(self, terms: Terms) -> Terms:
         """The mixes of a part of the operators, without those that are zero."""

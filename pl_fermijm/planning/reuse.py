@@ -5,6 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from pl_fermijm.majorana.jordan_wigner import on_qubits, used_qubits
+from pl_fermijm.majorana.mappings import (
+    decoded_terms,
+)
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.planning.assembly import Proposal
 from pl_fermijm.planning.frames import Frames
@@ -20,7 +23,8 @@ def reused_plan(
     modes = np.array([given.wire_order.index(wire) for wire in given.wires], int)
     if extra := sorted(set(used_qubits(terms)) - set(modes)):
         raise _uncovered(f"it does not measure the wire {given.wire_order[extra[0]]!r}")
-    terms, limit = on_qubits(terms, modes).merged(), max_circuits or given.max_circuits
+    terms = decoded_terms(on_qubits(terms, modes).merged(), given.decoded_mapping)
+    limit = max_circuits or given.max_circuits
     if terms.fingerprint == given.terms.fingerprint and mix is None:
         return replace(given, max_circuits=limit)
     frames = Frames.of(given)

@@ -17,6 +17,8 @@ class Strategy(ABC):
     blind = False
     #: Whether it measures the wires on which the observable does not act, too.
     measures_idle_wires = False
+    #: Whether it may propose matchgate circuits, which need the state in Jordan-Wigner.
+    uses_matchgates = True
     #: The kinds of design that it saves with a plan.
     designs: tuple[type[Design], ...] = ()
 
@@ -33,7 +35,7 @@ class Blind(Strategy):
     def __init__(self, ensemble: type[Ensemble]) -> None:
         self._scheme = ensemble.scheme
         # Idle wires are modes to a Gaussian rotation, and leaving them out would change the scheme.
-        self.measures_idle_wires = ensemble.gaussian
+        self.measures_idle_wires = self.uses_matchgates = ensemble.gaussian
 
     def propose(self, problem: Problem) -> Iterator[Proposal]:
         yield Proposal(problem, frames=Frames(self._scheme, with_three_axis=False))

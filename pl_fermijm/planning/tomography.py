@@ -14,7 +14,7 @@ from pl_fermijm.plans.plan import Plan
 from pl_fermijm.plans.setting import FramedSetting
 
 
-def tomography_plan(order: tuple[Any, ...], degree: int, options: Options) -> Plan:
+def tomography_plan(order: tuple[Any, ...], degree: int, options: Options, mapping: str) -> Plan:
     """One framed setting that sees every monomial up to ``degree``, with no operator yet."""
     n, given = len(order), options.plan
     scheme = given.scheme if given else options.scheme.replace("auto", "randomized")
@@ -37,4 +37,5 @@ def tomography_plan(order: tuple[Any, ...], degree: int, options: Options) -> Pl
             )
     nothing = Terms(np.zeros((0, 2 * n), bool), np.zeros((0, 0)))
     limit = options.max_circuits or (given.max_circuits if given else None)
-    return Plan(nothing, order, order, (FramedSetting(ensemble, nothing, 1.0),), scheme, limit)
+    settings = (FramedSetting(ensemble, nothing, 1.0),)
+    return Plan(nothing, order, order, settings, scheme, limit, mapping=mapping, decodes=True)

@@ -10,6 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pl_fermijm.majorana.mappings import (
+    JORDAN_WIGNER,
+    MAPPINGS,
+    decoded_state,
+)
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.plans import encoding, files
 from pl_fermijm.plans.batch import default_frames
@@ -31,6 +36,7 @@ class Plan:
         scheme: the scheme of the plan's main part.
         wires: the measured wires, in the order of the modes.
         wire_order: the layout of a state vector, which may hold idle wires too.
+        mapping: how the observable's fermions are mapped to those wires.
     """
 
     # Internal: the constants and the settings add up to ``terms``, and fixed settings come first.
@@ -42,11 +48,15 @@ class Plan:
     max_circuits: int | None = None
     # What proposed the fixed settings. Only planning reads these, to fit other weights.
     designs: tuple[Any, ...] = ()
+    mapping: str = JORDAN_WIGNER
+    # Whether CNOTs take the state to Jordan-Wigner first. ``terms`` act on the state after them.
+    decodes: bool = False
 
     def __post_init__(self) -> None:
         shape = len(self.wires), self.terms.n_operators
         if not (
             self.terms.n_modes == len(self.wires)
+            and self.mapping in MAPPINGS
             and set(self.wires) <= set(self.wire_order)
             and self.settings == (*self.fixed, *self.framed)
             and all(setting.shape == shape and setting.share > 0 for setting in self.settings)
@@ -69,6 +79,11 @@ class Plan:
     @cached_property
     def shares(self) -> np.ndarray:
         return np.array([setting.share for setting in self.settings])
+
+    @property
+    def decoded_mapping(self) -> str:
+        """The mapping that the plan's CNOTs decode. Jordan-Wigner takes none."""
+        return self.mapping if self.decodes else JORDAN_WIGNER
 
     @property
     def n_circuits(self) -> int:
@@ -95,6 +110,7 @@ class Plan:
         2.0
         """
         columns = state_on_modes(state, self.wire_order, self.wires)
+        columns = decoded_state(columns, self.decoded_mapping)
         return float(sum(shot_variance(columns, part) / part.share for part in self.settings))
 
     def shots_for(self, error: float, state: ArrayLike | None = None) -> int:
@@ -162,6 +178,8 @@ class Plan:
             "wires": files.encode_wires(self.wires),
             "wire_order": files.encode_wires(self.wire_order),
             "scheme": self.scheme,
+            "mapping": self.mapping,
+            "decodes": self.decodes,
             "max_circuits": self.max_circuits,
             "settings": [encoding.kind_of(setting) for setting in self.settings],
         }
@@ -179,7 +197,8 @@ class Plan:
             for index, kind in enumerate(header["settings"])
         )
         terms = encoding.decode_terms(len(wires), groups["terms"])
-        return cls(terms, wires, order, settings, header["scheme"], header["max_circuits"])
+        facts = {key: header[key] for key in ("scheme", "max_circuits", "mapping", "decodes")}
+        return cls(terms, wires, order, settings, **facts)
 
     def __repr__(self) -> str:
         parts = []
@@ -193,6 +212,8 @@ class Plan:
             floor = self.frame_variance**0.5
             parts.append(f"and an error of about {floor:.2g} from {self.n_frames} frames")
         size = f"{len(self.terms)} terms on {len(self.wires)} modes"
+        if self.mapping != JORDAN_WIGNER:
+            size += f" in the {self.mapping} mapping"
         return f"<Plan: {self.scheme}, {size}, {', '.join(parts)}>"
 
 

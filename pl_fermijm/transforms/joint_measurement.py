@@ -32,6 +32,7 @@ def joint_measurement(target: Any = None, /, **options: Unpack[OptionKeywords]) 
             "adaptive" to learn it from earlier calls. A poor one costs shots, never accuracy.
         max_circuits: the most circuits of one estimate.
         wire_order: the wires in the order of the fermionic modes. By default, the device's.
+        mapping: "jordan_wigner", "bravyi_kitaev" or "parity". By default it is recognised.
         mitigate: whether to mitigate the device's noise, within the same shots.
         seed: an integer or NumPy Generator that fixes the random choices of the sequence of calls.
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import wraps
 from numbers import Integral
 from typing import Any, Unpack
@@ -15,8 +16,13 @@ from pl_fermijm.devices.joint import JointDevice
 from pl_fermijm.estimation.provenance import Provenance
 from pl_fermijm.estimation.record import Record
 from pl_fermijm.execution.identity import Fingerprint
+from pl_fermijm.interop.observables import is_joint, read
 from pl_fermijm.majorana.conversion import order_for_wires
+from pl_fermijm.majorana.mappings import (
+    JORDAN_WIGNER,
+)
 from pl_fermijm.planning.options import OptionKeywords
+from pl_fermijm.planning.recognition import find_mapping
 from pl_fermijm.planning.strategies import STRATEGIES
 from pl_fermijm.planning.tomography import tomography_plan
 from pl_fermijm.plans.ensembles import ENSEMBLES
@@ -38,6 +44,7 @@ def measure(
             have degree 2, and two-body operators and the 2-RDM have degree 4.
         **options: those of ``joint_measurement``, but for ``reference`` and ``mitigate``. The
             schemes are "randomized", which is the default, "turan", "shadows" and "qubit".
+            Without ``mapping``, it is recognised from a Hamiltonian whose expval the QNode returns.
 
     >>> @qp.set_shots(2000)
     ... @qp.qnode(qp.device("fermijm.qubit", wires=2))
@@ -63,8 +70,10 @@ def measure(
             raise ValueError("A record is made of shots. Give the QNode some with qp.set_shots.")
         order = device.wire_order or order_for_wires(tape.wires.toset(), (), None)
         tapes, _ = device.preprocess_transforms()([tape.copy(measurements=[])])
+        device.check_wires(order)
         highest = min(int(degree), 2 * len(order))
-        records = iter(_records(device, tapes, order, highest, mcm_config_of(qnode)))
+        plan = tomography_plan(order, highest, device.options, _mapping(device, tape, order))
+        records = iter(_records(device, tapes, plan, highest, mcm_config_of(qnode)))
         rows = [tuple(next(records) for _ in tapes) for _ in tape.shots]
         entries = tuple(row[0] if tape.batch_size is None else row for row in rows)
         return entries if tape.shots.has_partitioned_shots else entries[0]
@@ -88,21 +97,36 @@ def _blind(qnode: qp.QNode, options: Mapping[str, Any]) -> dict[str, Any]:
     inherited: dict[str, Any] = {"reference": None, "plan": None, "scheme": "auto"}
     if plan is None:
         inherited["wire_order"] = device.options.order(None)
+        if device.options.plan is not None:
+            inherited["mapping"] = device.options.plan.mapping
         if device.options.strategy.blind:
             inherited["scheme"] = device.options.scheme
     return {**inherited, **options}
 
 
+def _mapping(device: JointDevice, tape: QuantumScript, order: tuple[Any, ...]) -> str:
+    """The one given, or else that of the first observable in which one is recognised."""
+    options = device.options
+    if given := options.plan.mapping if options.plan else options.mapping:
+        return given
+    for measurement in tape.measurements:
+        if is_joint(measurement):
+            # A record takes any QNode, whatever is wrong with what it returns.
+            with suppress(ValueError):
+                mapping, _ = find_mapping(read(measurement.obs, order).terms, None)
+                if mapping != JORDAN_WIGNER:
+                    return mapping
+    return JORDAN_WIGNER
+
+
 def _records(
     device: JointDevice,
     tapes: list[QuantumScript],
-    order: tuple[Any, ...],
+    plan: Plan,
     degree: int,
     mcm_config: MCMConfig,
 ) -> list[Record]:
     """For each entry of the shot vector, one record for each tape."""
-    device.check_wires(order)
-    plan = tomography_plan(order, degree, device.options)
     experiments = [
         device.experiment(tape, plan, shots) for shots in tapes[0].shots for tape in tapes
     ]
@@ -113,7 +137,9 @@ def _records(
         (sample,), ensemble = drawn.collect(bits[0]), drawn.plan.framed[0].ensemble
         circuit = Fingerprint.of(experiment.operations)
         provenance = Provenance(circuit.digest, tuple(circuit.numbers), (name,))
-        records.append(Record(order, degree, ensemble, _shuffled(sample), provenance))
+        records.append(
+            Record(plan.wires, degree, ensemble, _shuffled(sample), provenance, plan.mapping)
+        )
     return records
 
 

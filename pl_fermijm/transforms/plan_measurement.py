@@ -26,6 +26,6 @@ def plan_measurement(observable: Any, /, **options: Unpack[OptionKeywords]) -> P
             'mitigate=True and reference="adaptive" act while a plan runs. Pass them to '
             "joint_measurement or estimate, beside plan."
         )
-    plan = cached_plan(*as_terms(observable, checked.order(None)), checked)
+    plan = cached_plan(*as_terms(observable, checked.order(None), checked.mapping), checked)
     warn_if_costly(plan, checked)
     return plan

@@ -9,7 +9,7 @@ import numpy as np
 import pennylane as qp
 from pennylane.tape import QuantumScript
 
-from pl_fermijm.circuits.measurement import batch_circuits
+from pl_fermijm.circuits.measurement import batch_circuits, decoding_gates
 from pl_fermijm.compiler.z_basis import nested
 from pl_fermijm.devices.request import Request, is_left_to_pennylane
 from pl_fermijm.execution.schedule import Schedule, schedule
@@ -72,6 +72,7 @@ def _circuits(
         for batch in run.batches()
         for circuit, shots in zip(batch_circuits(batch, run.plan.wires), batch.shots, strict=True)
     )
+    preparation = (*tape.operations, *decoding_gates(run.plan))
     gates = sum(len(operation.data) for operation in tape.operations)
     trainable = [i for i in tape.trainable_params if i < gates]
     settings = zip(run.plan.settings, run.draws, strict=True)
@@ -84,7 +85,7 @@ def _circuits(
         # Z is −q.
         weights = weights[used] * (-1.0) ** modes[used].sum(axis=1, keepdims=True)
         words = [_z_word([readout[j] for j in np.flatnonzero(row)]) for row in modes[used]]
-        circuit = QuantumScript([*tape.operations, *added], words, shots, trainable)
+        circuit = QuantumScript([*preparation, *added], words, shots, trainable)
         yield circuit, partial(_weigh, weights, offset)
 
 

@@ -142,22 +142,6 @@ def test_a_reference_lowers_the_variance_in_its_state():
         )
 
 
-def test_auto_reads_odd_terms_qubit_by_qubit_and_warns_where_that_is_costly():
-    assert "qubit" in repr(fjm.plan_measurement(ODD))
-    parity_mapped = qp.bravyi_kitaev(
-        fjm.MajoranaOperator(molecule("H4").coefficients).to_fermi(), 8
-    )
-    with pytest.warns(UserWarning, match="Bravyi-Kitaev"):
-        plan = fjm.plan_measurement(parity_mapped)
-    state = oracle.random_state(8, 6)
-    result = fjm.estimate(prepared(state, parity_mapped, 50_000, seed=6), plan=plan)()
-    assert_within(
-        result.value,
-        oracle.expectation(qp.matrix(parity_mapped, range(8)), state),
-        result.std_error**2,
-    )
-
-
 def test_the_qubit_schemes_variance_is_three_to_the_weight():
     word = qp.X(0) @ qp.Y(2) @ qp.Z(3)
     assert fjm.plan_measurement(word, scheme="qubit").variance(np.eye(16)[0]) == pytest.approx(27)
@@ -180,7 +164,7 @@ def test_the_qubit_schemes_variance_is_three_to_the_weight():
         (qp.Z(0), {"reference": "hf"}, ValueError, "occupations, a state vector"),
         (qp.Z(0), {"reference": [1, 0, 1]}, ValueError, "2 occupations or 4 amplitudes"),
         (qp.Z(0), {"reference": [1, 0], "scheme": "turan"}, ValueError, "takes no reference"),
-        (ODD, {"scheme": "tailored"}, ValueError, "Bravyi-Kitaev or parity mapping, or a tapered"),
+        (ODD, {"scheme": "tailored"}, ValueError, "tapered Hamiltonians look like this"),
         (ODD, {"scheme": "randomized"}, ValueError, "odd degree"),
         (ODD, {"scheme": "turan"}, ValueError, "odd degree"),
         (ODD, {"scheme": "shadows"}, ValueError, "odd degree"),
@@ -196,7 +180,7 @@ def test_bad_input_is_named_before_any_shot(observable, options, error, message)
 
 
 def test_sizes_past_the_limits_are_refused():
-    with pytest.raises(ValueError, match=r"degree 24 on 30 modes.*Bravyi-Kitaev"):
+    with pytest.raises(ValueError, match=r"degree 24 on 30 modes.*auto"):
         fjm.plan_measurement(
             qp.prod(*map(qp.Z, range(12))), scheme="randomized", wire_order=range(30)
         )

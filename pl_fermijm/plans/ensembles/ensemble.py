@@ -19,8 +19,7 @@ from pl_fermijm.plans.sample import CHUNK, Draws, Sample
 #: A sharpness below this is a rounded zero: the monomial is not measured.
 UNSEEN = 1e-12
 OTHER_MAPPINGS = (
-    "A Hamiltonian in the Bravyi-Kitaev or parity mapping, or a tapered one, looks like this, and "
-    "so does a wrong wire_order. Map it with Jordan-Wigner, and list the wires in that order"
+    "Spin models and tapered Hamiltonians look like this, and so does a wrong wire_order or mapping"
 )
 
 
@@ -147,5 +146,6 @@ def require_even(scheme: str, degrees: np.ndarray) -> None:
     if (odd := degrees[degrees % 2 == 1]).size:
         raise ValueError(
             f"scheme={scheme!r} measures even Majorana degrees only, but {odd.size} terms have an "
-            f'odd degree, such as {odd[0]}. {OTHER_MAPPINGS}, or take scheme="auto" or "qubit".'
+            f"odd degree, such as {odd[0]}. {OTHER_MAPPINGS}. "
+            'Take scheme="auto", or "qubit" for a record.'
         )

@@ -15,7 +15,7 @@ from cachetools import LRUCache, cached
 from pl_fermijm.majorana.subsets import by_size, subsets, to_masks
 from pl_fermijm.majorana.terms import even_monomials
 from pl_fermijm.plans.basis import Gaussian
-from pl_fermijm.plans.ensembles.ensemble import OTHER_MAPPINGS, Ensemble, require_even
+from pl_fermijm.plans.ensembles.ensemble import Ensemble, require_even
 from pl_fermijm.plans.ensembles.pair_moments import pair_weights
 
 #: The most minors that one rotation's table may hold.
@@ -155,8 +155,8 @@ def require_fit(n_modes: int, degree: int, count: int) -> None:
         raise ValueError(
             f"{count:,} terms of degree {degree} on {n_modes} modes need "
             f"{comb(n_modes, degree // 2) * count:,} minors a rotation, and the limit is "
-            f"{MAX_MINORS:,} up to degree 6 and {MAX_DETERMINANTS:,} above it. {OTHER_MAPPINGS}, "
-            'or take scheme="auto" or "qubit".'
+            f"{MAX_MINORS:,} up to degree 6 and {MAX_DETERMINANTS:,} above it. Take "
+            'scheme="auto", or "shadows" for a record.'
         )
 
 
