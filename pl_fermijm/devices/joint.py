@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import repeat
 from typing import Any, Self, Unpack
 
 import numpy as np
@@ -22,7 +23,7 @@ from pl_fermijm.devices.request import PlainRequest, Request, is_left_to_pennyla
 from pl_fermijm.estimation.estimate import Estimate
 from pl_fermijm.execution.backend import Backend
 from pl_fermijm.execution.call import Answer, Call
-from pl_fermijm.execution.experiment import Experiment, Run
+from pl_fermijm.execution.experiment import Experiment, Part, Run
 from pl_fermijm.execution.weighted_sum import WeightedSum
 from pl_fermijm.interop.observables import Order, has_joint
 from pl_fermijm.mitigation.method import Values
@@ -96,6 +97,7 @@ class JointDevice(DifferentiableDevice):
         """Make this device's next call that of another, without disturbing the other."""
         self._configure(device.options)
         self._rng, self.plans = copy.deepcopy(device._rng), device.plans.frozen()
+        self.mitigation.continue_from(device.mitigation)
 
     def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
         if isinstance(circuits, QuantumScript):
@@ -114,12 +116,14 @@ class JointDevice(DifferentiableDevice):
         tapes: Sequence[QuantumScript],
         mcm_config: MCMConfig | None = None,
         errors: bool = False,
+        parts: Sequence[Part] | None = None,
     ) -> tuple[Any, ...]:
         """Each tape's result, from one call. With ``errors``, an expval's is an Estimate.
 
-        Every number that the package returns for a QNode comes from here.
+        Every number that the package returns for a QNode comes from here. ``parts`` says, where
+        the results go into weighted sums, which part each tape has in them.
         """
-        requests, call, experiments = self.prepare(tapes, mcm_config, errors)
+        requests, call, experiments = self.prepare(tapes, mcm_config, errors, parts)
         answer = self.perform(call, experiments)
         values = self._combine(answer, errors)
         joint = iter(map(_estimates, values, answer.runs) if errors else (v.means for v in values))
@@ -142,26 +146,33 @@ class JointDevice(DifferentiableDevice):
     ) -> list[tuple[Estimate, list[Estimate]]]:
         """Each sum's estimate and those of its terms, from one call. A tape returns one expval."""
         tapes = [tape for each in sums for tape in each.budgeted()]
-        estimates = iter(self.results(tapes, mcm_config, errors=True))
+        parts = [Part(index, weight) for index, each in enumerate(sums) for weight in each.weights]
+        estimates = iter(self.results(tapes, mcm_config, errors=True, parts=parts))
         terms = [[next(estimates) for _ in each.tapes] for each in sums]
         return [(each.combine(own), own) for each, own in zip(sums, terms, strict=True)]
 
     def least_shots(self, tape: QuantumScript) -> int:
         """The smallest budget for a tape that returns one expval. Nothing is run."""
-        (request,) = requests_for([tape], self.plans, self.options, self.wire_order, True)
+        planner = self.mitigation.planner(self.plans, [tape])
+        (request,) = requests_for([tape], planner, self.options, self.wire_order, True)
         if not isinstance(request, Request) or request.plan is None:
             return self.backend.least_shots(1)
         demand = self.mitigation.demand(self.experiment(tape, request.plan, 1))
         return self.backend.least_shots(demand.least_circuits)
 
     def prepare(
-        self, tapes: Sequence[QuantumScript], mcm_config: MCMConfig | None, errors: bool = False
+        self,
+        tapes: Sequence[QuantumScript],
+        mcm_config: MCMConfig | None,
+        errors: bool = False,
+        parts: Sequence[Part] | None = None,
     ) -> tuple[list[Request | PlainRequest], Call, list[Experiment]]:
         """Plan for each tape, and describe the call that measures them all."""
-        requests = requests_for(tapes, self.plans, self.options, self.wire_order, errors)
+        planner = self.mitigation.planner(self.plans, tapes)
+        requests = requests_for(tapes, planner, self.options, self.wire_order, errors)
         experiments = [
-            self.experiment(tape, request.plan, shots)
-            for tape, request in zip(tapes, requests, strict=True)
+            replace(self.experiment(tape, request.plan, shots), part=part)
+            for tape, request, part in zip(tapes, requests, parts or repeat(None), strict=False)
             if isinstance(request, Request) and request.plan is not None
             for shots in request.budgets
         ]
@@ -215,7 +226,10 @@ class JointDevice(DifferentiableDevice):
 def _estimates(values: Values, run: Run) -> list[Estimate]:
     errors, shots, circuits = np.sqrt(np.asarray(values.variances)), run.shots, run.circuits
     pairs = zip(values.means.tolist(), errors.tolist(), strict=True)
-    return [Estimate(value, error, shots, circuits) for value, error in pairs]
+    return [
+        Estimate(value, error, shots, circuits, {key: v[:, k] for key, v in values.shared.items()})
+        for k, (value, error) in enumerate(pairs)
+    ]
 
 
 def _warn_of_unspent(experiments: Sequence[Experiment], runs: Sequence[Run]) -> None:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
@@ -23,7 +24,7 @@ from pl_fermijm.interop.observables import (
 from pl_fermijm.majorana.conversion import is_index
 from pl_fermijm.majorana.subsets import unique_masks
 from pl_fermijm.majorana.terms import Terms
-from pl_fermijm.planning.cache import PlanCache
+from pl_fermijm.mitigation.method import Planner
 from pl_fermijm.planning.options import Options
 from pl_fermijm.planning.problem import MAX_MODES
 from pl_fermijm.plans.plan import Plan
@@ -63,7 +64,7 @@ class Request:
     def __init__(
         self,
         tape: QuantumScript,
-        plans: PlanCache,
+        planner: Planner,
         read: Callable[[Any], Reading],
         errors: bool = False,
     ) -> None:
@@ -71,7 +72,8 @@ class Request:
         self.plan: Plan | None = None
         self._columns: list[Any] = []
         if joint := [m for m in tape.measurements if is_joint(m)]:
-            self.plan, self._columns = _planned(joint, [read(m.obs) for m in joint], plans)
+            readings = [read(m.obs) for m in joint]
+            self.plan, self._columns = _planned(joint, readings, partial(planner, tape))
         others = [self._as_run(m) for m in tape.measurements if not is_joint(m)]
         groups, self._regroup = _groups(tape, others)
         divided = [_divide(shots, others, len(groups), self.plan) for shots in tape.shots]
@@ -105,7 +107,7 @@ class Request:
 
 
 def requests_for(
-    tapes: Sequence[QuantumScript], plans: PlanCache, options: Options, order: Order, errors: bool
+    tapes: Sequence[QuantumScript], planner: Planner, options: Options, order: Order, errors: bool
 ) -> list[Request | PlainRequest]:
     """A request for each tape. An observable that tapes share is read once."""
     readings: dict[int, Reading] = {}
@@ -121,7 +123,9 @@ def requests_for(
             planned = bool(tape.shots)
         else:
             planned = has_joint(tape) and not is_left_to_pennylane(tape, options, order)
-        requests.append(Request(tape, plans, read_once, errors) if planned else PlainRequest(tape))
+        requests.append(
+            Request(tape, planner, read_once, errors) if planned else PlainRequest(tape)
+        )
     return requests
 
 
@@ -149,14 +153,14 @@ def _pick(operators: Any, columns: int | np.ndarray) -> Any:
 
 
 def _planned(
-    measurements: list[MeasurementProcess], readings: list[Reading], plans: PlanCache
+    measurements: list[MeasurementProcess], readings: list[Reading], plan_for: Callable[..., Plan]
 ) -> tuple[Plan, list[Any]]:
     """The plan for all expvals, and the columns of its operators that answer each."""
     parts, order = side_by_side(readings)
     trainable = [isinstance(m, MonomialsMP) for m in measurements]
     if not any(trainable):
         terms = parts[0] if len(parts) == 1 else Terms.side_by_side(parts)
-        return plans.plan(terms, order), list(range(len(parts)))
+        return plan_for(terms, order, None), list(range(len(parts)))
     # Each monomial is an operator of its own, and the mix says which mixes of them matter.
     monomials, position = unique_masks(np.concatenate([part.monomials for part in parts]))
     columns = np.split(position, np.cumsum([len(part) for part in parts])[:-1])
@@ -171,7 +175,7 @@ def _planned(
         np.searchsorted(singles, rows) if flag else len(singles) + fixed.index(k)
         for k, (rows, flag) in enumerate(zip(columns, trainable, strict=True))
     ]
-    return plans.plan(Terms(monomials, coefficients), order, mix), answers
+    return plan_for(Terms(monomials, coefficients), order, mix), answers
 
 
 @qp.QueuingManager.stop_recording()

@@ -1,7 +1,7 @@
 """From the bits of a schedule to values and error bars."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from math import floor, isfinite, log10
 from typing import Any
 
@@ -32,6 +32,8 @@ class Estimate:
     std_error: Any
     shots: int
     circuits: int
+    # Internal: by their source, its multiples of errors of variance 1 that other estimates share.
+    _shared: Mapping[str, np.ndarray] = field(default_factory=dict, compare=False)
 
     def __float__(self) -> float:
         return float(self.value)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pennylane.operation import Operator
@@ -13,6 +13,13 @@ from pl_fermijm.plans.plan import Plan
 
 #: The bits of each batch of each job.
 Bits = Sequence[Sequence[np.ndarray]]
+
+
+class Part(NamedTuple):
+    """The weighted sum of its call that an estimate goes into, and its weight there."""
+
+    sum_index: int
+    weight: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +34,7 @@ class Experiment:
     plan: Plan
     shots: int
     default_frames: int | None
+    part: Part | None = None
 
 
 @dataclass(frozen=True)

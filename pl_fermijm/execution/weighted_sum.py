@@ -43,11 +43,19 @@ class WeightedSum:
         return [tape.copy(shots=count) for tape, count in zip(self.tapes, counts, strict=True)]
 
     def combine(self, estimates: Sequence[Estimate]) -> Estimate:
-        """The sum, from an estimate for each tape."""
-        errors = np.multiply(self.weights, [estimate.std_error for estimate in estimates])
+        """The sum, from an estimate for each tape. Errors that those share add up, or cancel."""
+        variance = 0.0
+        shared: dict[str, np.ndarray] = {}
+        for weight, estimate in zip(self.weights, estimates, strict=True):
+            own = estimate.std_error**2 - sum(part @ part for part in estimate._shared.values())
+            variance += weight**2 * max(own, 0.0)
+            for source, part in estimate._shared.items():
+                shared[source] = shared.get(source, 0.0) + weight * part
+        variance += sum(part @ part for part in shared.values())
         return Estimate(
             value=float(np.dot(self.weights, [estimate.value for estimate in estimates])),
-            std_error=float(np.linalg.norm(errors)),
+            std_error=float(np.sqrt(variance)),
             shots=sum(estimate.shots for estimate in estimates),
             circuits=sum(estimate.circuits for estimate in estimates),
+            _shared=shared,
         )

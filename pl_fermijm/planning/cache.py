@@ -57,7 +57,7 @@ class PlanCache:
                 "reference shapes a new plan, and plan is a finished one. Pass one of the two, or "
                 "combine them with plan_measurement(H, plan=plan, reference=reference)."
             )
-        self._options, self._store, self._learning = options, store, True
+        self.options, self._store, self._learning = options, store, True
         self._plans: LRUCache = LRUCache(16)
         self._learners: LRUCache = LRUCache(16)
 
@@ -68,8 +68,8 @@ class PlanCache:
         if plan is None or (mix is not None and self._drifted(plan, mix, planned_cost)):
             plan = self._make(terms, order, mix, plan)
             self._plans[key] = plan, 0.0 if mix is None else _relative_cost(plan, mix)
-        warn_if_costly(plan, self._options, mix)
-        if not self._options.adaptive or not plan.designs or mix is not None:
+        warn_if_costly(plan, self.options, mix)
+        if not self.options.adaptive or not plan.designs or mix is not None:
             return plan
         if key not in self._learners:
             self._learners[key] = Learner(plan)
@@ -97,13 +97,13 @@ class PlanCache:
             learner.advance()
 
     def _drifted(self, plan: Plan, mix: np.ndarray, planned_cost: float) -> bool:
-        tailoring = self._options.plan is None and (bool(plan.designs) or not planned_cost)
+        tailoring = self.options.plan is None and (bool(plan.designs) or not planned_cost)
         return tailoring and _relative_cost(plan, mix) > DRIFT * planned_cost
 
     def _make(
         self, terms: Terms, order: tuple[Any, ...], mix: np.ndarray | None, last: Plan | None
     ) -> Plan:
-        options = self._options
+        options = self.options
         if options.plan is not None:
             return reused_plan(options.plan, terms, options.max_circuits, mix)
         if mix is None:

@@ -14,6 +14,7 @@ from pl_fermijm.compiler.z_basis import nested
 from pl_fermijm.devices.request import Request, is_left_to_pennylane
 from pl_fermijm.execution.schedule import Schedule, schedule
 from pl_fermijm.interop.observables import convert, has_joint, read
+from pl_fermijm.mitigation.method import Unmitigated
 from pl_fermijm.planning.cache import PlanCache
 from pl_fermijm.planning.options import Options
 from pl_fermijm.plans.batch import ShotUnit, default_frames
@@ -36,7 +37,8 @@ def expand_tape(tape: QuantumScript, options: Options) -> Expanded:
     if not has_joint(tape) or is_left_to_pennylane(tape, options, order):
         return [tape], lambda results: results[0]
     converted, restore = convert(tape, order)
-    request = Request(converted, PlanCache(options), partial(read, order=None))
+    planner = Unmitigated().planner(PlanCache(options), [converted])
+    request = Request(converted, planner, partial(read, order=None))
     plan, rng = request.plan, options.generator()
     assert plan is not None
     if plan.framed and any(map(qp.math.is_abstract, tape.get_parameters(trainable_only=False))):
