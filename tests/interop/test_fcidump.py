@@ -11,6 +11,8 @@ import pytest
 import scipy.sparse.linalg
 from hypothesis import given
 from hypothesis import strategies as st
+from pyscf import ao2mo
+from pyscf.tools import fcidump
 
 from pl_fermijm.interop.fcidump import determinant, read_fcidump, text
 from pl_fermijm.majorana.operator import MajoranaOperator
@@ -74,13 +76,54 @@ def test_energies_are_pyscfs(name):
         ("openmolcas_h2", -1.1369704179),
         ("qiskitnature_lih", -7.8824736254),
         ("psi4style_n2_8o10e", -107.6478660088),
+        ("qiskitnature_oh", -74.3868071647),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*doublet")
 def test_other_programs_files(shared_data, name, energy):
     matrix, hf = sector(read_fcidump(shared_data / "fcidump" / f"{name}.fcidump"))
     lowest = scipy.sparse.linalg.eigsh(matrix, 1, which="SA", v0=np.cos(np.arange(len(matrix))))
     assert lowest[0][0] == pytest.approx(energy, abs=1e-9)
     assert matrix[hf, hf] == pytest.approx(matrix.diagonal().min(), abs=1e-10)
+
+
+def test_block2s_general_file(shared_data):
+    path = shared_data / "fcidump" / "block2_n2_igeneral.fcidump"
+    theirs, molecule = fcidump.read(str(path), verbose=False), read_fcidump(path)
+    assert molecule._integrals.mixed == pytest.approx(ao2mo.restore(1, theirs["H2"], 10), abs=1e-12)
+    assert molecule._integrals.one_body[0] == pytest.approx(theirs["H1"], abs=1e-12)
+
+
+@pytest.mark.parametrize("keys", ["NELEC=3,MS2=0", "NELEC=3"])
+def test_an_odd_count_without_spin_is_the_doublet(read, keys):
+    with pytest.warns(UserWarning, match="line 2: .*doublet, with 2 spin up and 1 spin down"):
+        assert read(with_keys(f"NORB=2,{keys}")).hf_state.tolist() == [1, 1, 1, 0]
+
+
+def listed_in_full(keys, two_body):
+    n = len(two_body)
+    lines = [f"{two_body[*i]} {' '.join(map(str, i + 1))}" for i in np.argwhere(two_body)]
+    return "\n".join([f"&FCI NORB={n},NELEC=2,{keys} /", *lines, "-1.0 2 1 0 0", "0.0 0 0 0 0"])
+
+
+@pytest.mark.filterwarnings("error")
+def test_igeneral_on_real_orbitals_is_read_without_a_word(read):
+    two_body = random_integrals(3, np.random.default_rng(0))[1][::2, ::2, ::2, ::2]
+    assert read(listed_in_full("IGENERAL=1", two_body))._integrals.mixed == pytest.approx(two_body)
+
+
+@pytest.mark.parametrize("content", [H2, BLOCKS], ids=["restricted", "blocks"])
+def test_igeneral_with_each_integral_once_is_read_with_a_warning(read, content):
+    with pytest.warns(UserWarning, match="listed once"):
+        flagged = read(content.replace("NELEC", "IGENERAL=1,NELEC"))
+    assert flagged.hamiltonian.pauli_rep == read(content).hamiltonian.pauli_rep
+
+
+def test_igeneral_on_plane_waves_is_refused(read):
+    """The Hubbard ring in momentum space has real integrals, but complex orbitals."""
+    p, q, r, s = np.indices((3,) * 4)
+    with pytest.raises(ValueError, match=r"line \d+: .*the orbitals are not real"):
+        read(listed_in_full("IGENERAL=1", 1.0 * ((p - q + r - s) % 3 == 0)))
 
 
 def test_repr(read):
@@ -132,7 +175,7 @@ def with_line(line):
 @pytest.mark.parametrize(
     ("content", "line", "cause"),
     [
-        ("", 1, "no &FCI header"),
+        ("", 1, "is empty"),
         (BODY, 1, "no &FCI header"),
         (gzip.compress(H2.encode(), mtime=0), 1, "gzip"),
         ("x" * 20_000, 1, "too long"),
@@ -144,7 +187,8 @@ def with_line(line):
         (with_keys("NORB=0,NELEC=0"), 2, "at least 1"),
         (with_keys("NORB=1000000000,NELEC=2"), 2, "limit of 32"),
         (with_keys("NORB=2,NELEC=5"), 2, "0 to 4 electrons"),
-        (with_keys("NORB=2,NELEC=3,MS2=0"), 2, "odd MS2"),
+        (with_keys("NORB=2,NELEC=3,MS2=2"), 2, "odd MS2"),
+        (with_keys("NORB=2,NELEC=2,MS2=1"), 2, "even MS2"),
         (with_keys("NORB=2,NELEC=3,MS2=3"), 2, "from -1 to 1"),
         (with_keys("NORB=2,NELEC=2,\nNORB=3"), 3, "another value"),
         (with_keys("NORB=2,NELEC=2,UHF=maybe"), 2, "must be 0, 1"),
@@ -282,6 +326,6 @@ def test_the_search_for_large_files_finds_the_lowest_determinant(read, monkeypat
 
 def test_the_largest_size(read):
     levels = "".join(f"{-p} {p} {p} 0 0\n" for p in range(1, 33))
-    molecule = read(f"&FCI NORB=32,NELEC=31 /\n{levels}0 0 0 0 0")
+    molecule = read(f"&FCI NORB=32,NELEC=31,MS2=1 /\n{levels}0 0 0 0 0")
     assert molecule.hf_state.tolist() == [0] * 32 + [1, 0] + [1] * 30
     assert len(molecule.hamiltonian) == 65

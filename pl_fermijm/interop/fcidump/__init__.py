@@ -1,6 +1,7 @@
 """Molecular Hamiltonians from FCIDUMP files."""
 
 import os
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ from pl_fermijm.interop.fcidump.determinant import lowest_determinant
 from pl_fermijm.interop.fcidump.header import read_header
 from pl_fermijm.interop.fcidump.integrals import Integrals
 from pl_fermijm.interop.fcidump.layouts import to_integrals
+from pl_fermijm.interop.fcidump.symmetry import check_general
 from pl_fermijm.interop.fcidump.text import FormatError, open_lines
 from pl_fermijm.majorana.operator import from_terms
 
@@ -47,6 +49,9 @@ class Fcidump:
 def read_fcidump(path: str | os.PathLike) -> Fcidump:
     """Read real integrals, restricted or unrestricted, over at most 32 spatial orbitals.
 
+    Args:
+        path: the file. Where it leaves something open, a warning says what was assumed.
+
     Returns:
         ``hamiltonian``, ``n_qubits``, ``n_electrons`` and ``hf_state``, with spins interleaved.
 
@@ -58,8 +63,12 @@ def read_fcidump(path: str | os.PathLike) -> Fcidump:
     try:
         with open_lines(name) as lines:
             header, body = read_header(lines)
-            integrals = to_integrals(header, read_entries(body, header))
+            entries = read_entries(body, header)
+        integrals = to_integrals(header, entries)
+        assumptions = [*header.assumptions, *check_general(header, entries)]
     except FormatError as error:
         raise ValueError(f"{name}, line {error.line}: {error.cause}") from None
+    for assumption in assumptions:
+        warnings.warn(f"{name}, line {assumption.line}: {assumption.text}", stacklevel=2)
     hf_state = lowest_determinant(integrals, *header.electrons)
     return Fcidump(integrals, sum(header.electrons), hf_state)

@@ -9,6 +9,7 @@ import numpy as np
 from pl_fermijm.interop.fcidump.header import Header
 from pl_fermijm.interop.fcidump.text import FormatError, Lines, excerpt
 
+#: Squares and sums of values up to this size cannot overflow.
 _MAX_VALUE = 1e100
 # Fortran writes an exponent with E, D or Q, and one of three digits with no letter at all.
 _NUMBER = r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[EDQ]([+-]?\d+)|([+-]\d{3}))?"

@@ -7,8 +7,11 @@ import numpy as np
 from pl_fermijm.interop.fcidump.integrals import Integrals
 from pl_fermijm.majorana.subsets import subsets, to_masks
 
+#: The most determinants that are all tried: their energies take 128 MB. It covers 14 orbitals.
 MAX_LISTED = 2**24
+#: Descents from random orders, which get past a poor order in the file. All take about a second.
 _RANDOM_STARTS = 20
+#: Energies this close, in Ha, are equal: files print about twelve digits.
 _TIE = 1e-10
 
 
@@ -19,8 +22,10 @@ def lowest_determinant(integrals: Integrals, n_up: int, n_down: int) -> np.ndarr
     """
     h, pairs = integrals.diagonal()
     counts = comb(len(h) // 2, n_up), comb(len(h) // 2, n_down)
-    listable = counts[0] * counts[1] <= MAX_LISTED and max(counts) <= MAX_LISTED // 64
-    return (_list_all if listable else _search)(h, pairs, (n_up, n_down)).astype(int)
+    # Each filling of one spin is also held as a row of up to 64 numbers.
+    if counts[0] * counts[1] <= MAX_LISTED and max(counts) <= MAX_LISTED // 64:
+        return _list_all(h, pairs, (n_up, n_down)).astype(int)
+    return _search(h, pairs, (n_up, n_down)).astype(int)
 
 
 def _list_all(h: np.ndarray, pairs: np.ndarray, electrons: tuple[int, int]) -> np.ndarray:
@@ -45,6 +50,7 @@ def _search(h: np.ndarray, pairs: np.ndarray, electrons: tuple[int, int]) -> np.
 def _descend(x: np.ndarray, h: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """Take the best move of one or two electrons, each keeping its spin, while that helps."""
     unit, spins = np.eye(len(x)), np.arange(len(x)) % 2
+    # Rounding grows with the integrals, and must not pass for a gain.
     tie = _TIE + 1e-13 * (abs(h).max() + abs(pairs).sum(axis=1).max())
     while True:
         holes, particles = np.nonzero((x[:, None] > x) & (spins[:, None] == spins))

@@ -4,10 +4,12 @@ import re
 from dataclasses import dataclass, field
 from itertools import chain, islice
 
-from pl_fermijm.interop.fcidump.text import FormatError, Lines, excerpt
+from pl_fermijm.interop.fcidump.text import Assumption, FormatError, Lines, excerpt
 
+#: Planning takes molecules of up to 64 qubits.
 MAX_ORBITALS = 32
 
+#: A header with one value a line, for each of 64 spin orbitals and several keys, is shorter.
 _MAX_HEADER_LINES = 1000
 _START = re.compile(r"""[^!#&$]*[&$]\s*FCI(?:DUMP)?\b""", re.IGNORECASE)
 _TOKEN = re.compile(
@@ -26,7 +28,6 @@ _ON = re.compile(r"(?:1\*)?(?:\+?1|\.?T[A-Z]*\.?)", re.IGNORECASE)
 # Keys that, unless zero or false, mean that the integrals lack the symmetry of real orbitals.
 _UNSUPPORTED = {
     "COMPLEX": "complex integrals",
-    "IGENERAL": "general spin orbitals",
     "PROPBITLEN": "orbitals at k-points",
     "ST": "similarity-transformed integrals",
     "SYMLZ": "complex orbitals of definite Lz",
@@ -43,14 +44,18 @@ class Header:
         electrons: how many have spin up and spin down.
         blocks: IUHF is set, so the integrals come in blocks by spin.
         spin_orbitals: UHF is set and IUHF is not, so NORB and the indices count spin orbitals.
+        general: IGENERAL is set, so an entry does not stand for its equivalents.
         end: the header's last line.
+        assumptions: what the header left open.
     """
 
     norb: int
     electrons: tuple[int, int]
     blocks: bool
     spin_orbitals: bool
+    general: bool
     end: int
+    assumptions: tuple[Assumption, ...]
 
 
 @dataclass(frozen=True)
@@ -75,8 +80,18 @@ def read_header(lines: Lines) -> tuple[Header, Lines]:
     blocks = _flag(items, "IUHF")
     spin_orbitals = _flag(items, "UHF") and not blocks
     norb, orbitals = _orbitals(_required(items, "NORB", start), spin_orbitals)
-    electrons = _electrons(_required(items, "NELEC", start), _find(items, "MS2"), orbitals)
-    return Header(norb, electrons, blocks, spin_orbitals, end), chain([(end, rest)], lines)
+    nelec, ms2 = _required(items, "NELEC", start), _find(items, "MS2")
+    electrons, assumptions = _electrons(nelec, ms2, orbitals)
+    header = Header(
+        norb=norb,
+        electrons=electrons,
+        blocks=blocks,
+        spin_orbitals=spin_orbitals,
+        general=_flag(items, "IGENERAL"),
+        end=end,
+        assumptions=assumptions,
+    )
+    return header, chain([(end, rest)], lines)
 
 
 def _find_start(lines: Lines) -> tuple[int, str]:
@@ -158,14 +173,27 @@ def _orbitals(item: _Item, spin_orbitals: bool) -> tuple[int, int]:
     return norb, orbitals
 
 
-def _electrons(nelec: _Item, ms2: _Item | None, orbitals: int) -> tuple[int, int]:
+def _electrons(
+    nelec: _Item, ms2: _Item | None, orbitals: int
+) -> tuple[tuple[int, int], tuple[Assumption, ...]]:
+    """How many electrons have spin up and spin down, and what had to be assumed for that."""
     total = _integer(nelec)
     if not 0 <= total <= 2 * orbitals:
         raise nelec.error(f"but {orbitals} spatial orbitals hold 0 to {2 * orbitals} electrons.")
-    excess, most = _integer(ms2) if ms2 else total % 2, min(total, 2 * orbitals - total)
+    excess = _integer(ms2) if ms2 else 0
+    if total % 2 and excess == 0:
+        # Programs that never set MS2 leave it at its default, 0.
+        up, down = total // 2 + 1, total // 2
+        doublet = Assumption(
+            (ms2 or nelec).line,
+            f"MS2 is 0 or missing, which {total} electrons cannot have. The file is read as the "
+            f"doublet, with {up} spin up and {down} spin down. Write MS2=1 to confirm this.",
+        )
+        return (up, down), (doublet,)
+    most = min(total, 2 * orbitals - total)
     if ms2 and (abs(excess) > most or (total + excess) % 2):
         raise ms2.error(
             f"but {total} electrons in {orbitals} orbitals need an {('even', 'odd')[total % 2]} "
             f"MS2 from {-most} to {most}. Set it to the spin-up count minus the spin-down count."
         )
-    return (total + excess) // 2, (total - excess) // 2
+    return ((total + excess) // 2, (total - excess) // 2), ()

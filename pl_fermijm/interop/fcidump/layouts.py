@@ -7,9 +7,10 @@ import numpy as np
 from pl_fermijm.interop.fcidump.body import Entries
 from pl_fermijm.interop.fcidump.header import Header
 from pl_fermijm.interop.fcidump.integrals import Integrals
+from pl_fermijm.interop.fcidump.symmetry import to_tensor
 from pl_fermijm.interop.fcidump.text import FormatError
 
-_AGREEMENT = 1e-6
+#: The indices of an entry in each block of an IUHF file: (↑↑|↑↑), (↓↓|↓↓), (↑↑|↓↓), h↑ and h↓.
 _BLOCK_RANKS = (4, 4, 4, 2, 2)
 
 
@@ -41,7 +42,7 @@ def _from_any_layout(header: Header, entries: Entries) -> Integrals:
     if stacked:
         spins, orbitals = np.divmod(entries.indices - 1, n)
         return _from_spin_orbitals(core, entries, orbitals, spins, n)
-    one, two = _tensor(entries, n, 2), _tensor(entries, n, 4)
+    one, two = to_tensor(entries, n, 2), to_tensor(entries, n, 4)
     return Integrals(core, (one, one), (two, two), two)
 
 
@@ -53,8 +54,10 @@ def _has_stacked_spins(header: Header, entries: Entries) -> bool:
     if header.blocks or header.spin_orbitals or entries.indices.max() != 2 * header.norb:
         return False
     down, ranks = entries.indices > header.norb, entries.ranks
-    kinds = set(np.unique((10 * ranks + down.sum(axis=1))[ranks > 1]).tolist())
-    return kinds == {20, 22, 40, 42, 44} and bool((down[:, 0::2] == down[:, 1::2])[ranks > 1].all())
+    down, ranks = down[ranks > 1], ranks[ranks > 1]
+    keeps_spins = bool((down[:, 0::2] == down[:, 1::2]).all())
+    downs = down.sum(axis=1)
+    return keeps_spins and set(downs[ranks == 2]) == {0, 2} and set(downs[ranks == 4]) == {0, 2, 4}
 
 
 def _core_energy(entries: Entries, header: Header, last_line: int) -> float:
@@ -95,7 +98,7 @@ def _from_blocks(entries: Entries, n: int, last_line: int) -> Integrals:
             last_line, "the file ends before the last IUHF block and the core energy."
         )
     up, down, mixed, one_up, one_down = (
-        _tensor(entries[block == b], n, rank, mixed=b == 2) for b, rank in enumerate(_BLOCK_RANKS)
+        to_tensor(entries[block == b], n, rank, mixed=b == 2) for b, rank in enumerate(_BLOCK_RANKS)
     )
     return Integrals(float(entries.values[-1]), (one_up, one_down), (up, down), mixed)
 
@@ -117,42 +120,7 @@ def _from_spin_orbitals(
     up, mixed, down = (spatial[~flips & (first + second == count)] for count in range(3))
     return Integrals(
         core,
-        (_tensor(up, n, 2), _tensor(down, n, 2)),
-        (_tensor(up, n, 4), _tensor(down, n, 4)),
-        _tensor(mixed, n, 4, mixed=True),
+        (to_tensor(up, n, 2), to_tensor(down, n, 2)),
+        (to_tensor(up, n, 4), to_tensor(down, n, 4)),
+        to_tensor(mixed, n, 4, mixed=True),
     )
-
-
-def _tensor(entries: Entries, n: int, rank: int, mixed: bool = False) -> np.ndarray:
-    """The entries of one rank with every equivalent one filled in.
-
-    (pq|rs) is (qp|rs) and, unless the two pairs have ``mixed`` spins, (rs|pq).
-    """
-    entries = entries[entries.ranks == rank]
-    slots = _slots(entries.indices[:, :rank].T - 1, n, mixed)
-    distinct, first, position = np.unique(slots, return_index=True, return_inverse=True)
-    _check_agreement(entries, first[position])
-    packed = np.zeros(n**rank)
-    packed[distinct] = entries.values[first]
-    return packed[_slots(np.indices((n,) * rank, np.int32), n, mixed)]
-
-
-def _slots(indices: np.ndarray, n: int, mixed: bool) -> np.ndarray:
-    """One number for each class of equivalent indices."""
-    pairs = np.maximum(indices[0::2], indices[1::2]) * n + np.minimum(indices[0::2], indices[1::2])
-    if len(pairs) == 1:
-        return pairs[0]
-    left, right = pairs if mixed else (pairs.max(axis=0), pairs.min(axis=0))
-    return left * n * n + right
-
-
-def _check_agreement(entries: Entries, first: np.ndarray) -> None:
-    differs = ~np.isclose(entries.values, entries.values[first], _AGREEMENT, _AGREEMENT)
-    if differs.any():
-        wrong = differs.argmax()
-        raise FormatError(
-            int(entries.lines[wrong]),
-            f"the value is {entries.values[wrong]}, but line {entries.lines[first[wrong]]} gives "
-            f"the same integral as {entries.values[first[wrong]]}. Only real orbitals in "
-            "chemists' notation (ij|kl) are supported.",
-        )

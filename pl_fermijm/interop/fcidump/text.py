@@ -4,11 +4,14 @@ import io
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 
 Lines = Iterator[tuple[int, str]]
 
+#: Every integral of 32 orbitals, for three pairs of spins, makes 3.2 million lines.
 MAX_LINES = 5_000_000
+#: Far longer than any header line, and short enough that a binary file is refused at once.
 MAX_LINE_LENGTH = 10_000
 
 _NOT_TEXT = {
@@ -38,6 +41,14 @@ class FormatError(ValueError):
         self.line, self.cause = line, cause
 
 
+@dataclass(frozen=True)
+class Assumption:
+    """What a line leaves open, and how it was read. The reader warns of each."""
+
+    line: int
+    text: str
+
+
 @contextmanager
 def open_lines(path: str) -> Iterator[Lines]:
     """The lines, numbered from 1.
@@ -47,6 +58,8 @@ def open_lines(path: str) -> Iterator[Lines]:
     """
     with open(path, "rb") as raw:
         start = raw.peek(8)[:8]
+        if not start:
+            raise FormatError(1, "the file is empty. Check that the program wrote it to the end.")
         for magic, kind in _NOT_TEXT.items():
             if start.startswith(magic):
                 raise FormatError(1, f"the format is {kind}. Unpack it or save it as plain text.")
