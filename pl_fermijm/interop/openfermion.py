@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pl_fermijm.interop import ladders, paulis
+from pl_fermijm.interop.integrals import Integrals
 from pl_fermijm.majorana.conversion import place
 from pl_fermijm.majorana.sums import (
     MajoranaSum,
@@ -17,8 +18,13 @@ from pl_fermijm.majorana.sums import (
     index_tuples,
 )
 
+#: The two-body tensor of this many modes takes 800 MB.
 MAX_INTERACTION_MODES = 100
+#: Above this many modes, multiplying out a molecule's ladder operators takes seconds to minutes, so
+#: its terms are read from the integrals. Below it, values stay the same to the last bit.
+_FEW_MODES = 24
 
+_INTERACTION_KEYS = ((), (1, 0), (1, 1, 0, 0))
 _READABLE = ("FermionOperator", "MajoranaOperator", "PolynomialTensor", "QubitOperator")
 
 
@@ -73,6 +79,13 @@ def _numbers(values: Iterable) -> np.ndarray:
 
 
 def _from_tensors(tensors: dict, n_modes: int) -> MajoranaSum:
+    if n_modes > _FEW_MODES and set(tensors) == set(_INTERACTION_KEYS):
+        core, one, two = (np.asarray(tensors[key]) for key in _INTERACTION_KEYS)
+        for tensor in (core, one, two):
+            check_finite(tensor)
+        if integrals := Integrals.of_interaction(core.item(), one, two):
+            terms = integrals.to_terms()
+            return MajoranaSum(terms.monomials, terms.coefficients[:, 0]).merged()
     parts = (ladders.from_tensor(np.asarray(t), key, n_modes) for key, t in tensors.items() if key)
     constant = ladders.from_words([()], _numbers([tensors.get((), 0)]))
     return MajoranaSum.joined([constant, *parts], n_modes).merged(ladders.ROUNDING)
@@ -115,7 +128,7 @@ def _to_interaction(terms: MajoranaSum) -> Any:
             f'modes, but this operator has {n}. Use kind="fermion".'
         )
     dtype = np.array([0.0, *words.values()]).dtype
-    tensors = {key: np.zeros((n,) * len(key), dtype) for key in [(), (1, 0), (1, 1, 0, 0)]}
+    tensors = {key: np.zeros((n,) * len(key), dtype) for key in _INTERACTION_KEYS}
     rounding = 1e-13 * max((abs(value) for word, value in words.items() if word), default=0)
     for word, value in words.items():
         key = tuple(creates for _, creates in word)

@@ -9,6 +9,7 @@ import sympy
 import pl_fermijm.interop  # noqa: F401
 from pl_fermijm.majorana.operator import MajoranaOperator, as_terms, from_terms
 from tests import oracle
+from tests.molecules import molecule
 
 N = 4
 CLASSES = {
@@ -96,3 +97,22 @@ def test_errors(monkeypatch):
 def test_importing_the_package_does_not_import_openfermion():
     code = "import sys, pl_fermijm.interop; sys.exit('openfermion' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], timeout=120).returncode == 0
+
+
+@pytest.mark.parametrize("form", ["as made", "normal ordered", "spin flip", "complex", "penalty"])
+def test_a_large_molecule_is_read_from_its_integrals_to_the_same_terms(form, monkeypatch):
+    operator = of.get_fermion_operator(molecule("H4").interaction)
+    operator += {
+        "spin flip": of.FermionOperator("0^ 1") + of.FermionOperator("1^ 0"),
+        "complex": of.FermionOperator("0^ 2", 1j) + of.FermionOperator("2^ 0", -1j),
+        "penalty": of.s_squared_operator(4),
+    }.get(form, of.FermionOperator())
+    tensors = (
+        molecule("H4").interaction if form == "as made" else of.get_interaction_operator(operator)
+    )
+    expected = MajoranaOperator.from_openfermion(tensors)
+    monkeypatch.setattr("pl_fermijm.interop.openfermion._FEW_MODES", 0)
+    if form in ("as made", "normal ordered"):
+        monkeypatch.delattr("pl_fermijm.interop.ladders.from_tensor")
+    difference = MajoranaOperator.from_openfermion(tensors) - expected
+    assert max(map(abs, difference.terms.values()), default=0) < 1e-13

@@ -11,11 +11,11 @@ import numpy as np
 from pl_fermijm.interop.fcidump.body import read_entries
 from pl_fermijm.interop.fcidump.determinant import lowest_determinant
 from pl_fermijm.interop.fcidump.header import read_header
-from pl_fermijm.interop.fcidump.integrals import Integrals
 from pl_fermijm.interop.fcidump.layouts import to_integrals
 from pl_fermijm.interop.fcidump.symmetry import check_general
 from pl_fermijm.interop.fcidump.text import FormatError, open_lines
-from pl_fermijm.majorana.operator import from_terms
+from pl_fermijm.interop.integrals import Integrals
+from pl_fermijm.majorana.operator import MajoranaOperator, from_terms
 
 __all__ = ["Fcidump", "read_fcidump"]
 
@@ -35,7 +35,11 @@ class Fcidump:
     @cached_property
     def hamiltonian(self) -> Any:
         """A sum of Pauli words for ``qp.expval``, core energy included. Built on first use."""
-        return from_terms(self._integrals.to_terms()).to_pennylane()
+        return self.majorana().to_pennylane()
+
+    def majorana(self) -> MajoranaOperator:
+        """The same Hamiltonian as arrays, which is far quicker to build for a large file."""
+        return from_terms(self._integrals.to_terms())
 
     @property
     def n_qubits(self) -> int:

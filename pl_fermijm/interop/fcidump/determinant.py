@@ -4,7 +4,7 @@ from math import comb
 
 import numpy as np
 
-from pl_fermijm.interop.fcidump.integrals import Integrals
+from pl_fermijm.interop.integrals import Integrals
 from pl_fermijm.majorana.subsets import subsets, to_masks
 
 #: The most determinants that are all tried: their energies take 128 MB. It covers 14 orbitals.

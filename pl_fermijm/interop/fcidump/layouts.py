@@ -6,9 +6,9 @@ import numpy as np
 
 from pl_fermijm.interop.fcidump.body import Entries
 from pl_fermijm.interop.fcidump.header import Header
-from pl_fermijm.interop.fcidump.integrals import Integrals
 from pl_fermijm.interop.fcidump.symmetry import to_tensor
 from pl_fermijm.interop.fcidump.text import FormatError
+from pl_fermijm.interop.integrals import Integrals
 
 #: The indices of an entry in each block of an IUHF file: (↑↑|↑↑), (↓↓|↓↓), (↑↑|↓↓), h↑ and h↓.
 _BLOCK_RANKS = (4, 4, 4, 2, 2)
