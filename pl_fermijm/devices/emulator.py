@@ -14,7 +14,7 @@ class EmulatorDevice(JointDevice):
     """Measures expvals jointly on a noisy local model of a quantum computer.
 
     Args:
-        target: a ``Target``, or "ionq-forte" or "rigetti-cepheus".
+        target: a ``Target``, or "ionq-forte", "rigetti-cepheus", "iqm-garnet" or "iqm-emerald".
         chain: the physical qubits to use, in order. By default the best chain is chosen.
         lift_shot_minimum: let a circuit of a program set have fewer shots than a task must.
         **options: those of ``joint_measurement``. ``seed`` fixes the noise too.

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from itertools import pairwise
 from operator import index
+from statistics import median
 
 from pl_fermijm.targets.target import Target
 
@@ -16,6 +17,9 @@ WORKING = 0.9
 _BEAM = 500
 #: A two-qubit gate comes with about two pulses on each qubit, and a qubit lies on two edges.
 _GATES_A_QUBIT_FOR_EACH_EDGE_GATE = 4
+#: An edge between two qubits of a chain that do not follow each other is a shortcut for routing. It
+#: saves about this many gates: 11 with three shortcuts for four double excitations on 8 wires.
+_GATES_A_SHORTCUT = 3
 
 
 def choose_chain(target: Target, size: int, chain: Iterable[int] | None = None) -> tuple[int, ...]:
@@ -74,21 +78,27 @@ def _best_chain(target: Target, size: int) -> tuple[int, ...]:
 
 def _best_path(target: Target, costs: dict[int, float], size: int) -> tuple[int, ...]:
     """A beam search that grows paths at either end. Gives a shorter path if all get stuck."""
-    steps: dict[int, list[tuple[int, float]]] = {label: [] for label in costs}
+    errors: dict[int, dict[int, float]] = {label: {} for label in costs}
     for p, q, fidelity in target.edges or ():
         if fidelity >= WORKING and p in costs and q in costs:
-            steps[p].append((q, costs[q] - size * math.log(fidelity)))
-            steps[q].append((p, costs[p] - size * math.log(fidelity)))
+            errors[p][q] = errors[q][p] = -math.log(fidelity)
+    typical = median([error for own in errors.values() for error in own.values()] or [0.0])
+
+    def added_cost(path: tuple[int, ...], label: int) -> float:
+        shortcuts = sum(other in path for other in errors[label]) - 1
+        saved = shortcuts * _GATES_A_SHORTCUT * typical
+        return costs[label] + size * errors[path[-1]][label] - saved
+
     best: tuple[int, ...] = ()
     beam: dict[tuple[int, ...], float] = {(label,): cost for label, cost in costs.items()}
     while beam and len(best) < size:
         kept = heapq.nsmallest(_BEAM, ((round(cost, 9), path) for path, cost in beam.items()))
         best = kept[0][1]
         beam = {
-            min((*turned, label), (label, *turned[::-1])): cost + more
+            min((*turned, label), (label, *turned[::-1])): cost + added_cost(turned, label)
             for cost, path in kept
             for turned in (path, path[::-1])
-            for label, more in steps[turned[-1]]
+            for label in errors[turned[-1]]
             if label not in path
         }
     return best

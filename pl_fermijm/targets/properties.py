@@ -37,7 +37,10 @@ def read_properties(device: Any) -> dict[str, Any]:
     else:
         raise TypeError(f"Cannot read device properties from {type(device).__name__}. {_HOW}")
     try:
-        return _fields(json.loads(text), name)
+        properties = json.loads(text)
+        if isinstance(properties, str):  # The text was itself saved as a JSON string.
+            properties = json.loads(properties)
+        return _fields(properties, name)
     except (json.JSONDecodeError, UnicodeDecodeError) as error:
         raise ValueError(f"The device properties are not JSON ({error}). {_HOW}") from error
     except (KeyError, TypeError, AttributeError) as error:
@@ -100,8 +103,9 @@ def _graph(paradigm: dict[str, Any]) -> tuple[list[int], list[tuple[int, int]]]:
 def _qubit(label: int, table: dict[str, Any]) -> Qubit:
     entries = table.get(str(label), {}).get("oneQubitFidelity", ())
     found = {entry["fidelityType"]["name"]: entry["fidelity"] for entry in entries}
-    together = found.get("SIMULTANEOUS_RANDOMIZED_BENCHMARKING", _UNCALIBRATED)
-    gate = found.get("RANDOMIZED_BENCHMARKING", together)
+    # Our circuits drive neighbours at the same time, which can double the error of a lone gate.
+    alone = found.get("RANDOMIZED_BENCHMARKING", _UNCALIBRATED)
+    gate = found.get("SIMULTANEOUS_RANDOMIZED_BENCHMARKING", alone)
     return Qubit(label, gate, found.get("READOUT", _UNCALIBRATED))
 
 

@@ -15,13 +15,13 @@ from pl_fermijm.targets.properties import Edge, Qubit, read_properties
 class Target:
     """A machine that circuits are compiled for.
 
-    Wherever a target is asked for, "ionq-forte" and "rigetti-cepheus" name nominal descriptions
-    that need no account. Fidelities are average gate fidelities.
+    Wherever a target is asked for, "ionq-forte", "rigetti-cepheus", "iqm-garnet" and "iqm-emerald"
+    name nominal descriptions that need no account. Fidelities are average gate fidelities.
 
     Attributes:
         name: what messages call the machine.
-        gates: its native gates, by Braket's names. They must include ``("gpi", "gpi2", "zz")`` or
-            ``("cz", "rx", "rz")``.
+        gates: its native gates, by Braket's names. They must include ``("gpi", "gpi2", "zz")``,
+            ``("cz", "rx", "rz")`` or ``("cz", "prx")``.
         qubits: each qubit's ``label``, ``gate_fidelity`` and ``readout_fidelity``.
         edges: the ``first`` and ``second`` qubit and the ``fidelity`` of each two-qubit gate, or
             None for a simulator, which joins every pair without error.
@@ -132,13 +132,35 @@ def as_target(target: Target | str | None) -> Target:
     )
 
 
-def _grid(labels: list[int], width: int) -> list[tuple[int, int]]:
-    across = [(q, q + 1) for q in labels if (q + 1) % width]
-    down = [(q, q + width) for q in labels]
-    return sorted(pair for pair in across + down if pair[1] in labels)
+Pair = tuple[int, int]
 
 
-_CEPHEUS_LABELS = [label for label in range(108) if label != 8]
+def _grid(rows: list[tuple[int, int]], first: int, lacking: Iterable[Pair] = ()) -> list[Pair]:
+    """The pairs of neighbours on a square grid whose qubits are numbered row by row.
+
+    Args:
+        rows: the first column of each row, and its length.
+        first: the lowest label.
+        lacking: the pairs that have no gate.
+    """
+    cells = [(r, start + k) for r, (start, length) in enumerate(rows) for k in range(length)]
+    labels = {cell: label for label, cell in enumerate(cells, first)}
+    pairs = {
+        (label, labels[cell])
+        for (row, column), label in labels.items()
+        for cell in ((row, column + 1), (row + 1, column))
+        if cell in labels
+    }
+    return sorted(pairs.difference(lacking))
+
+
+_CEPHEUS = _grid([(0, 9)] * 12, 0, lacking=[(7, 8), (8, 17)])
+_GARNET = _grid([(1, 2), (0, 5), (0, 5), (0, 5), (1, 3)], 1)
+_EMERALD = _grid(
+    [(4, 2), (2, 5), (1, 7), (0, 8), (0, 9), (1, 8), (1, 7), (2, 5), (3, 3)],
+    1,
+    lacking=[(7, 13), (10, 18), (30, 38), (32, 40), (43, 44), (43, 49), (49, 50)],
+)
 
 #: Every qubit and edge has a rounded median of the calibration that Braket gave on that day.
 NOMINAL = {
@@ -160,8 +182,8 @@ NOMINAL = {
     "rigetti-cepheus": Target(
         name="rigetti-cepheus",
         gates=GATE_SETS["rigetti"].names,
-        qubits=tuple(Qubit(label, 0.9984, 0.96) for label in _CEPHEUS_LABELS),
-        edges=tuple(Edge(p, q, 0.988) for p, q in _grid(_CEPHEUS_LABELS, 9)),
+        qubits=tuple(Qubit(label, 0.9967, 0.96) for label in range(108) if label != 8),
+        edges=tuple(Edge(p, q, 0.988) for p, q in _CEPHEUS),
         dated="2026-05-05",
         min_shots=10,
         max_shots=50_000,
@@ -169,5 +191,29 @@ NOMINAL = {
         set_max_shots=200_000,
         task_dollars=0.30,
         shot_dollars=0.000425,
+    ),
+    "iqm-garnet": Target(
+        name="iqm-garnet",
+        gates=GATE_SETS["iqm"].names,
+        qubits=tuple(Qubit(label, 0.9993, 0.9815) for label in range(1, 21)),
+        edges=tuple(Edge(p, q, 0.9959) for p, q in _GARNET),
+        dated="2026-05-05",
+        max_shots=20_000,
+        set_circuits=100,
+        set_max_shots=200_000,
+        task_dollars=0.30,
+        shot_dollars=0.00145,
+    ),
+    "iqm-emerald": Target(
+        name="iqm-emerald",
+        gates=GATE_SETS["iqm"].names,
+        qubits=tuple(Qubit(label, 0.9994, 0.968) for label in range(1, 55)),
+        edges=tuple(Edge(p, q, 0.9946) for p, q in _EMERALD),
+        dated="2025-11-06",
+        max_shots=20_000,  # Braket's quota, although that day's properties allowed more.
+        set_circuits=100,
+        set_max_shots=200_000,
+        task_dollars=0.30,
+        shot_dollars=0.0016,
     ),
 }

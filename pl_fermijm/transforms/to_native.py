@@ -32,7 +32,7 @@ def to_native(
         source: a QNode or a device, for which one of the same kind is returned that compiles each
             circuit after any parameter shift. Or a tape or a list of tapes, for which tapes on
             physical qubits and a post-processing function are. Leave it out for a decorator.
-        target: a ``Target``, or "ionq-forte" or "rigetti-cepheus".
+        target: a ``Target``, or "ionq-forte", "rigetti-cepheus", "iqm-garnet" or "iqm-emerald".
         chain: the physical qubits to use, in order. By default the best chain is chosen.
 
     Returns:

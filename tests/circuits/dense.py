@@ -1,5 +1,7 @@
 """Native circuits as dense matrices, from Braket's definitions of the gates."""
 
+from functools import lru_cache
+
 import numpy as np
 import pennylane as qp
 from scipy.linalg import expm
@@ -8,7 +10,10 @@ from scipy.stats import unitary_group
 from tests.oracle import pauli
 
 
-def gate_matrix(name, angle=None):
+@lru_cache(maxsize=4096)
+def gate_matrix(name, angle=None, phase=None):
+    if name == "prx":
+        return expm(-0.5j * angle * (np.cos(phase) * pauli("X") + np.sin(phase) * pauli("Y")))
     if name == "cz":
         return np.diag([1, 1, 1, -1])
     if name in ("gpi", "gpi2"):
@@ -17,9 +22,9 @@ def gate_matrix(name, angle=None):
     return expm(-0.5j * angle * pauli({"rx": "X", "rz": "Z", "zz": "ZZ"}[name]))
 
 
-def unitary(gates, qubits):
+def unitary(gates, qubits, columns=None):
     n = len(qubits)
-    total = np.eye(2**n, dtype=complex).reshape([2] * n + [-1])
+    total = np.eye(2**n, columns, dtype=complex).reshape([2] * n + [-1])
     for name, where, angles in gates:
         axes, k = [qubits.index(q) for q in where], len(where)
         matrix = gate_matrix(name, *angles).reshape([2] * 2 * k)
@@ -30,7 +35,7 @@ def unitary(gates, qubits):
 def probabilities(circuit):
     """Of each bit string, in binary order, once the negations are applied."""
     others = {q for gate in circuit.gates for q in gate.qubits} - set(circuit.readout)
-    state = unitary(circuit.gates, [*circuit.readout, *others])[:, 0]
+    state = unitary(circuit.gates, [*circuit.readout, *others], 1)[:, 0]
     n = len(circuit.readout)
     mask = sum(2 ** (n - 1 - j) for j in range(n) if circuit.negated[j])
     return (abs(state) ** 2).reshape(2**n, -1).sum(axis=1)[np.arange(2**n) ^ mask]

@@ -29,7 +29,7 @@ def emulated(function, shots, target, **options):
     return qp.set_shots(qp.QNode(function, device), shots)
 
 
-@pytest.mark.parametrize("name", NOMINAL)
+@pytest.mark.parametrize("name", ["ionq-forte", "rigetti-cepheus", "iqm-garnet"])
 @pytest.mark.parametrize("scheme", ["tailored", "randomized", "qubit"])
 def test_without_noise_the_energy_is_right(name, scheme):
     result = fjm.estimate(emulated(energy, 50_000, with_noise(name), scheme=scheme, seed=1))(THETA)

@@ -2,7 +2,11 @@
 
 import json
 
-GATES = {"ionq": ["GPI", "GPI2", "ZZ"], "rigetti": ["rx", "rz", "cz", "barrier"]}
+GATES = {
+    "ionq": ["GPI", "GPI2", "ZZ"],
+    "rigetti": ["rx", "rz", "cz", "barrier"],
+    "iqm": ["cz", "prx", "cc_prx", "measure_ff"],
+}
 PROGRAM = "braket.ir.openqasm.program"
 
 
@@ -44,7 +48,10 @@ def line_of_three(maker):
     else:
         graph = {"1": ["2"], "2": ["1", "4"], "4": ["2"]}
         connectivity = {"fullyConnected": False, "connectivityGraph": graph}
-        qubits = {"1": qubit(0.99, 0.97), "2": qubit(0.995, 0.9), "4": qubit(0.985, 0.94)}
+        # Braket's emulator gives RZ the error of a pulse and ours gives it none, so these agree
+        # on Rigetti's gates only if pulses are perfect.
+        gates = (1, 1, 1) if maker == "rigetti" else (0.99, 0.995, 0.985)
+        qubits = dict(zip(graph, map(qubit, gates, (0.97, 0.9, 0.94)), strict=True))
         properties["standardized"] = header("standardized_gate_model_qpu_device_properties") | {
             "oneQubitProperties": qubits,
             "twoQubitProperties": {"1-2": edge(0.97), "2-4": edge(0.94)},

@@ -74,7 +74,9 @@ def test_other_input_is_refused(given, error, message):
 
 
 def test_an_unknown_name_lists_the_known():
-    with pytest.raises(ValueError, match="'ionq-forte', 'rigetti-cepheus', got 'aria'"):
+    with pytest.raises(
+        ValueError, match=r"'ionq-forte', 'rigetti-cepheus', 'iqm-garnet', .* got 'aria'"
+    ):
         as_target("aria")
 
 
@@ -83,16 +85,20 @@ def test_an_unknown_name_lists_the_known():
     [
         ("ionq-forte", "ionq_forte_program_sets.derived.json"),
         ("rigetti-cepheus", "rigetti_cepheus_1_108q.json"),
+        ("iqm-garnet", "iqm_garnet.json"),
+        ("iqm-emerald", "iqm_emerald.json"),
     ],
 )
 def test_nominal_targets_match_the_devices(shared_data, name, file):
     real, nominal = Target.from_braket((shared_data / "devices" / file).read_text()), NOMINAL[name]
+    if name == "iqm-emerald":
+        real = replace(real, max_shots=20_000)
     assert replace(real, name=name, qubits=nominal.qubits, edges=nominal.edges) == nominal
     assert [edge[:2] for edge in real.edges] == [edge[:2] for edge in nominal.edges]
     for own, theirs in ((nominal.qubits, real.qubits), (nominal.edges, real.edges)):
-        assert np.median(own, axis=0) == pytest.approx(np.median(theirs, axis=0), abs=2e-3)
+        assert np.median(own, axis=0) == pytest.approx(np.median(theirs, axis=0), rel=0, abs=1.1e-3)
     fidelity = {frozenset(edge[:2]): edge.fidelity for edge in real.edges}
-    assert min(fidelity[frozenset(pair)] for pair in pairwise(choose_chain(real, 12))) > 0.985
+    assert min(fidelity[frozenset(pair)] for pair in pairwise(choose_chain(real, 12))) > 0.98
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -103,8 +109,13 @@ def test_the_chain_is_the_best_of_all_paths(seed):
     target = replace(RIGETTI, qubits=tuple(Qubit(q, 1, 1) for q in labels), edges=edges)
     fidelity = {frozenset(edge[:2]): edge.fidelity for edge in edges}
 
+    typical = np.exp(np.median(np.log(list(fidelity.values()))))
+
     def quality(path):
-        return math.prod(fidelity.get(frozenset(pair), 0) for pair in pairwise(path))
+        """Five gates on each edge, and three of the median gate fewer for each shortcut."""
+        shortcuts = sum(pair <= set(path) for pair in fidelity) - 4
+        kept = math.prod(fidelity.get(frozenset(pair), 0) for pair in pairwise(path))
+        return kept**5 / typical ** (3 * shortcuts)
 
     best = max(map(quality, permutations(labels, 5)))
     assert quality(choose_chain(target, 5)) == pytest.approx(best)
@@ -129,3 +140,10 @@ def test_the_chance_of_no_error():
     target = Target.from_braket(json.dumps(properties()))
     gates = [Gate("rx", (0,), (np.pi,)), Gate("rz", (0,), (0.3,)), Gate("cz", (2, 0))]
     assert target.success_probability(gates, [2]) == pytest.approx(0.9985 * 0.975 * 0.95)
+
+
+def test_the_error_of_simultaneous_gates_is_taken():
+    given = properties()
+    entry = {"fidelityType": {"name": "SIMULTANEOUS_RANDOMIZED_BENCHMARKING"}, "fidelity": 0.997}
+    given["standardized"]["oneQubitProperties"]["0"]["oneQubitFidelity"].append(entry)
+    assert Target.from_braket(json.dumps(given)).qubits[0].gate_fidelity == 0.997

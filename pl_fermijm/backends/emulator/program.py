@@ -1,8 +1,9 @@
 """Native gates and their noise, as arrays for the kernels.
 
-The noise is that of Braket's LocalEmulator: each gate depolarises its qubits to match its average
-fidelity, and each readout flips its bit. Depolarising commutes with any gate on the same qubits, so
-a run of one-qubit gates is exactly one turn and one survival factor.
+Each gate depolarises its qubits to match its average fidelity, and each readout flips its bit. That
+is the noise of Braket's LocalEmulator, except that a virtual gate has none here. Depolarising
+commutes with any gate on the same qubits, so a run of one-qubit gates is exactly one turn and one
+survival factor.
 """
 
 import math
@@ -93,7 +94,8 @@ def to_blocks(
         if len(gate.qubits) == 1:
             k = position[gate.qubits[0]]
             turns[k] = su2.times(_turn_of(gate, noise.gate_set), turns[k])
-            survivals[k] *= noise.single[gate.qubits[0]]
+            if gate.name not in noise.gate_set.virtual:
+                survivals[k] *= noise.single[gate.qubits[0]]
             continue
         p, q = position[min(gate.qubits)], position[max(gate.qubits)]
         pairs.append((p, q))

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from pl_fermijm.targets.gate_sets.base import Gate, GateSet
 from pl_fermijm.targets.gate_sets.ionq import IonQ
+from pl_fermijm.targets.gate_sets.iqm import IQM
 from pl_fermijm.targets.gate_sets.rigetti import Rigetti
 
 __all__ = ["GATE_SETS", "Gate", "GateSet", "gate_set_among"]
@@ -11,6 +12,7 @@ __all__ = ["GATE_SETS", "Gate", "GateSet", "gate_set_among"]
 GATE_SETS: dict[str, GateSet] = {
     "ionq": IonQ(),
     "rigetti": Rigetti(),
+    "iqm": IQM(),
 }
 
 
@@ -23,5 +25,5 @@ def gate_set_among(gates: Iterable[str], machine: str) -> GateSet:
     known = " or ".join(f"({', '.join(gate_set.names)})" for gate_set in GATE_SETS.values())
     raise ValueError(
         f"{machine} has the native gates {', '.join(offered) or 'none'}, but circuits are "
-        f"compiled only for {known}. Choose a device such as Forte or Cepheus."
+        f"compiled only for {known}. Choose a device such as Forte, Cepheus or Garnet."
     )

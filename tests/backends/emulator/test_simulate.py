@@ -8,6 +8,7 @@ from braket.emulation.local_emulator import LocalEmulator
 
 from pl_fermijm.backends.emulator import simulate
 from pl_fermijm.compiler.compile import Compiler
+from pl_fermijm.targets.chain import choose_chain
 from pl_fermijm.targets.target import NOMINAL, Edge, Qubit, Target
 from tests import oracle
 from tests.circuits import dense
@@ -18,8 +19,11 @@ from tests.targets import machines
 def uneven(name):
     """Five qubits with strong noise that differs on every part."""
     target, rng = NOMINAL[name], np.random.default_rng(1)
-    qubits = tuple(Qubit(q, rng.uniform(0.985, 1), rng.uniform(0.9, 1)) for q in range(5))
-    edges = tuple(Edge(p, q, rng.uniform(0.96, 1)) for p, q, _ in target.edges if q < 5)
+    labels = choose_chain(target, 5)
+    qubits = tuple(Qubit(q, rng.uniform(0.985, 1), rng.uniform(0.9, 1)) for q in labels)
+    edges = tuple(
+        Edge(p, q, rng.uniform(0.96, 1)) for p, q, _ in target.edges if {p, q} <= set(labels)
+    )
     return replace(target, name="uneven", qubits=qubits, edges=edges)
 
 
@@ -45,6 +49,8 @@ def by_kraus_operators(circuit, target):
     for gate in circuit.gates:
         u, d = dense.unitary([gate], qubits), 2 ** len(gate.qubits)
         rho, p = u @ rho @ u.conj().T, (1 - fidelity[frozenset(gate.qubits)]) * (d + 1) / d
+        if gate.name == "rz":
+            continue
         words = ["XYZ", [a + b for a in "IXYZ" for b in "IXYZ"][1:]][d == 4]
         errors = [word(gate.qubits, letters) for letters in words]
         rho = (1 - p) * rho + p * np.mean([e @ rho @ e for e in errors], axis=0)
@@ -60,7 +66,7 @@ def assert_drawn_from(bits, expected):
     assert (abs(seen - expected) < 5 * np.sqrt(expected * (1 - expected) / len(bits))).all()
 
 
-@pytest.mark.parametrize("name", NOMINAL)
+@pytest.mark.parametrize("name", ["ionq-forte", "rigetti-cepheus", "iqm-garnet"])
 def test_the_density_matrix_is_exact(name):
     target = uneven(name)
     circuit = example(target)
@@ -69,7 +75,7 @@ def test_the_density_matrix_is_exact(name):
     )
 
 
-@pytest.mark.parametrize("name", NOMINAL)
+@pytest.mark.parametrize("name", ["ionq-forte", "rigetti-cepheus", "iqm-garnet"])
 @pytest.mark.parametrize("most_density_qubits", [0, 12], ids=["trajectories", "density"])
 def test_both_methods_sample_the_noisy_distribution(name, most_density_qubits, monkeypatch):
     monkeypatch.setattr(simulate, "MOST_DENSITY_QUBITS", most_density_qubits)
