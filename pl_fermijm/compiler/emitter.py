@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain
+from typing import NamedTuple
 
 from pl_fermijm.compiler.steps import QUARTER, Angles, Machine, Step, Turn, cheapest
 from pl_fermijm.targets import su2
@@ -34,6 +35,25 @@ class NativeCircuit:
     @property
     def n_gates(self) -> int:
         return sum(map(len, self.parts))
+
+
+class Section(NamedTuple):
+    """Gates, and for each wire the qubit that it ends on and the turn that it is still owed.
+
+    Attributes:
+        heads: the turn that a qubit needs before these gates, where they leave it out.
+        busy: the qubits that have a gate.
+    """
+
+    gates: tuple[Gate, ...]
+    qubits: tuple[int, ...]
+    pending: tuple[SU2, ...]
+    heads: dict[int, SU2]
+    busy: frozenset[int]
+
+    def cost(self) -> int:
+        """The number of two-qubit gates."""
+        return sum(len(gate.qubits) == 2 for gate in self.gates)
 
 
 _PAULIS = (su2.X, su2.Y, su2.Z)
@@ -71,6 +91,16 @@ class Emitter:
             else:
                 self._interact(*step)
         return self
+
+    def section(self, places: Sequence[int]) -> Section:
+        """What was played, where wire k is now that of the steps' ``places[k]``."""
+        return Section(
+            tuple(self.gates),
+            tuple(self.qubits[place] for place in places),
+            tuple(self.pending[place] for place in places),
+            self.heads,
+            frozenset(qubit for gate in self.gates for qubit in gate.qubits),
+        )
 
     def _turn(self, wire: int, gate: SU2) -> None:
         self.pending[wire] = su2.times(gate, self.pending[wire])

@@ -1,46 +1,54 @@
-"""Routing a circuit along a chain, where only neighbours interact."""
+"""Routing a circuit over the edges of a lattice, by swaps."""
 
 from collections.abc import Sequence
 
+from pl_fermijm.compiler.lattice import Lattice
 from pl_fermijm.compiler.steps import SWAP, Interaction, Step, Turn
 from pl_fermijm.targets.su2 import half_turns
 
+#: A swap is judged by this many of the next interactions, which is about one double excitation.
 _LOOK_AHEAD = 12
+#: Each of them counts this much less than the one before, since later swaps can still help it.
 _DISCOUNT = 0.9
 
 
-def routed(steps: Sequence[Step], n_wires: int) -> tuple[list[Step], list[int]]:
-    """The steps on the places of the chain, with swaps, and the place where each wire ends.
+def routed(
+    steps: Sequence[Step], lattice: Lattice, ends: Sequence[int]
+) -> tuple[list[Step], list[int]]:
+    """The steps on places, with swaps, and the place on which each wire must start.
 
-    Two distant wires meet wherever that leaves the next interactions closest.
+    The circuit is routed from its end, where wire k is on ``ends[k]``, back to its start. All
+    qubits start alike, so any order is as good there and no swap has to be undone.
     """
-    pairs = [step[:2] for step in steps if isinstance(step, Interaction) and _entangles(step)]
-    places, done = list(range(n_wires)), 0
-    result: list[Step] = []
-    for step in steps:
+    pairs = [step.pair for step in steps if isinstance(step, Interaction) and _entangles(step)]
+    places = list(ends)
+    backwards: list[Step] = []
+    for step in reversed(steps):
         if isinstance(step, Turn):
-            result.append(Turn(places[step.wire], step.gate))
+            backwards.append(Turn(places[step.wire], step.gate))
             continue
-        p, q, angles = step
-        done += (entangles := _entangles(step))
-        if entangles and abs(places[p] - places[q]) > 1:
-            if angles == SWAP:
+        p, q = step.pair
+        if _entangles(step):
+            pairs.pop()
+            if step.angles == SWAP and lattice.distances[places[p]][places[q]] > 1:
                 places[p], places[q] = places[q], places[p]
                 continue
-            swaps, places = _meeting(places, p, q, pairs[done : done + _LOOK_AHEAD])
-            result += swaps
-        result.append(Interaction(places[p], places[q], angles))
-    return result, places
+            while lattice.distances[places[p]][places[q]] > 1:
+                swap = _best_swap(places, p, q, pairs[-_LOOK_AHEAD:], lattice)
+                backwards.append(Interaction(*swap, SWAP))
+                places = _swapped(places, *swap)
+        backwards.append(Interaction(places[p], places[q], step.angles))
+    return backwards[::-1], places
 
 
-def homeward(places: Sequence[int], n_kept: int) -> list[Step]:
-    """The swaps that bring each of the first ``n_kept`` wires back to its own place."""
-    wires = [min(wire, n_kept) for wire in sorted(range(len(places)), key=places.__getitem__)]
+def swaps_to(places: Sequence[int]) -> list[Step]:
+    """The swaps along the chain that take each wire k from place k to ``places[k]``."""
+    goals = list(places)
     swaps: list[Step] = []
-    for layer in range(len(wires)):
-        for j in range(layer % 2, len(wires) - 1, 2):
-            if wires[j] > wires[j + 1]:
-                wires[j], wires[j + 1] = wires[j + 1], wires[j]
+    for layer in range(len(goals)):
+        for j in range(layer % 2, len(goals) - 1, 2):
+            if goals[j] > goals[j + 1]:
+                goals[j], goals[j + 1] = goals[j + 1], goals[j]
                 swaps.append(Interaction(j, j + 1, SWAP))
     return swaps
 
@@ -49,20 +57,26 @@ def _entangles(step: Interaction) -> bool:
     return any(half_turns(angle)[0] for angle in step.angles if angle)
 
 
-def _meeting(
-    places: list[int], p: int, q: int, upcoming: list[tuple[int, int]]
-) -> tuple[list[Step], list[int]]:
-    low, high = sorted((places[p], places[q]))
+def _swapped(places: list[int], first: int, second: int) -> list[int]:
+    return [{first: second, second: first}.get(place, place) for place in places]
 
-    def after(meet: int) -> list[int]:
-        shifted = {place: place + (1 if place > meet else -1) for place in range(low, high)}
-        shifted |= {low: meet, high: meet + 1}
-        return [shifted.get(place, place) for place in places]
 
-    def spread(meet: int) -> float:
-        new = after(meet)
-        return sum(_DISCOUNT**k * abs(new[a] - new[b]) for k, (a, b) in enumerate(upcoming))
+def _best_swap(
+    places: list[int], p: int, q: int, earlier: list[tuple[int, int]], lattice: Lattice
+) -> tuple[int, int]:
+    """Of the swaps that bring two wires closer, the one that suits the earlier pairs best."""
+    distances = lattice.distances
+    swaps = [
+        (here, neighbour)
+        for here, there in ((places[p], places[q]), (places[q], places[p]))
+        for neighbour in lattice.neighbours[here]
+        if distances[neighbour][there] < distances[here][there]
+    ]
 
-    meet = min(range(low, high), key=spread)
-    swaps = [*range(low, meet), *range(high - 1, meet, -1)]
-    return [Interaction(j, j + 1, SWAP) for j in swaps], after(meet)
+    def remaining(swap: tuple[int, int]) -> float:
+        new, total = _swapped(places, *swap), 0.0
+        for a, b in earlier:
+            total = _DISCOUNT * total + distances[new[a]][new[b]]
+        return total
+
+    return min(swaps, key=remaining)

@@ -58,6 +58,14 @@ class Machine(NamedTuple):
         return self.gate_set.entangler == "zz"
 
 
+def cz(p: int, q: int) -> tuple[Step, ...]:
+    return Interaction(p, q, (0, 0, QUARTER)), *(Turn(w, su2.rz(-QUARTER)) for w in (p, q))
+
+
+def cnot(p: int, q: int) -> tuple[Step, ...]:
+    return Turn(q, su2.HADAMARD), *cz(p, q), Turn(q, su2.HADAMARD)
+
+
 def moved(steps: tuple[Step, ...], wires: tuple[int, ...]) -> list[Step]:
     """The steps, with each wire k replaced by ``wires[k]``."""
     return [

@@ -32,7 +32,8 @@ def is_sampled(tape: QuantumScript) -> bool:
 
 def wires_along_chain(tape: QuantumScript, first: Sequence[Any] = ()) -> list[Any]:
     """``first``, then the other wires: ascending if all are numbers, or else as first used."""
-    rest = [wire for wire in tape.wires if wire not in first]
+    work = [wire for op in tape.operations for wire in getattr(op, "work_wires", None) or ()]
+    rest = [wire for wire in dict.fromkeys([*tape.wires, *work]) if wire not in first]
     numbers = all(isinstance(wire, int | np.integer) for wire in rest)
     return [*first, *(sorted(rest) if numbers else rest)]
 

@@ -5,7 +5,7 @@ parameter shift, with plain numbers for angles.
 """
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +23,7 @@ from pl_fermijm.execution.backend import Backend, Output
 from pl_fermijm.execution.call import Call
 from pl_fermijm.execution.experiment import Job
 from pl_fermijm.interop.pennylane_private import inherit_shots
+from pl_fermijm.plans.batch import Batch
 from pl_fermijm.targets import su2
 from pl_fermijm.targets.chain import choose_chain
 
@@ -114,34 +115,34 @@ class NativeBackend(Backend):
         self.device, self.compiler = device, device.compiler
 
     def run(self, call: Call, jobs: Sequence[Job]) -> Output:
-        signs = iter(self.device.execute([tape for job in jobs for tape in self._tapes(job)]))
-        bits = [
-            [
-                np.vstack([np.reshape(next(signs), (-1, shots)).T < 0 for shots in batch.shots])
-                ^ (np.uint8(0) if batch.flips is None else batch.flips.repeat(batch.shots, 0))
-                for batch in job.batches
-            ]
-            for job in jobs
-        ]
+        samples = iter(self.device.execute([tape for job in jobs for tape in self._tapes(job)]))
+        bits = [[_bits(batch, samples) for batch in job.batches] for job in jobs]
         results = qp.execute(list(call.plain), self.device, interface=None, cache=False)
-        return [[part.astype(np.uint8) for part in own] for own in bits], list(results)
+        return bits, list(results)
 
     @qp.QueuingManager.stop_recording()
     def _tapes(self, job: Job) -> list[QuantumScript]:
         wires = wires_along_chain(QuantumScript(job.operations), job.wires)
         home = wires if self.device.wires is None else list(self.device.wires)
+        target = self.compiler.target
+        # The chain is fixed, since the compiler would choose another if it left a wire out.
+        compiler = Compiler(target, choose_chain(target, len(wires), self.compiler.chain))
         tapes = []
-        for batch in self.compiler.circuits(job.operations, wires[: len(job.wires)], job.batches):
+        for batch in compiler.circuits(job.operations, job.wires, job.batches):
             for circuit in batch:
+                operations = to_operators(circuit.gates, target.gate_set)
                 samples = [qp.sample(qp.Z(qubit)) for qubit in circuit.readout]
-                tape = QuantumScript(
-                    to_operators(circuit.gates, self.compiler.target.gate_set),
-                    samples,
-                    circuit.shots,
-                    [],
-                )
+                tape = QuantumScript(operations, samples, circuit.shots, trainable_params=[])
                 tapes.append(self.device.placed(tape, home, len(wires)))
         return tapes
+
+
+def _bits(batch: Batch, samples: Iterator[Any]) -> np.ndarray:
+    """From the next results, which hold the signs of each mode in turn."""
+    bits = np.vstack([np.reshape(next(samples), (-1, shots)).T < 0 for shots in batch.shots])
+    if batch.flips is not None:
+        bits ^= batch.flips.repeat(batch.shots, axis=0)
+    return bits.astype(np.uint8)
 
 
 @qp.transform

@@ -15,7 +15,7 @@ from tests.circuits.rotations import batch_of, molecular, signed_permutation
 IONQ, RIGETTI = NOMINAL["ionq-forte"], NOMINAL["rigetti-cepheus"]
 JOINED_CZ = Target("joined", RIGETTI.gates, IONQ.qubits, IONQ.edges)
 CHAINED_ZZ = Target("chained", IONQ.gates, RIGETTI.qubits, RIGETTI.edges)
-TARGETS = [IONQ, RIGETTI, JOINED_CZ, CHAINED_ZZ]
+TARGETS = [IONQ, RIGETTI, JOINED_CZ, CHAINED_ZZ, NOMINAL["iqm-garnet"]]
 every_target = pytest.mark.parametrize("target", TARGETS, ids=lambda target: target.name)
 seeds = st.integers(0, 10**6)
 
@@ -90,7 +90,10 @@ def test_gate_counts_on_twelve_qubits(target, tailored):
     general = measurement(target, oracle.random_rotation(12, 0), frames=frames)
     assert dense.two_qubit_gates(general.gates) == 132
     for real in (True, False):
-        assert dense.two_qubit_gates(measurement(target, molecular(6, 1, real)).gates) == tailored
+        rotation = molecular(6, 1, real)
+        assert dense.two_qubit_gates(measurement(target, rotation).gates) == 60
+        # After a gate that is not tracked, the spins must be sorted by swaps.
+        assert dense.two_qubit_gates(measurement(target, rotation, [qp.H(0)]).gates) == tailored
     assert dense.two_qubit_gates(measurement(target, np.eye(24), frames=frames).gates) == 0
 
 
@@ -108,7 +111,8 @@ def test_gate_counts_on_twelve_qubits(target, tailored):
     ],
 )
 def test_gates_cost_no_more_than_they_must(operations, on_ionq, on_rigetti):
-    tape = qp.tape.QuantumScript(operations, [qp.probs([0, 1, 2])])
+    unknown = [qp.RX(0.2, wire) for wire in range(3)]
+    tape = qp.tape.QuantumScript(unknown + operations, [qp.probs([0, 1, 2])])
     for target, count in ((IONQ, on_ionq), (RIGETTI, on_rigetti)):
         assert dense.two_qubit_gates(Compiler(target).sampled(tape).gates) == count
 

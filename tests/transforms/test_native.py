@@ -80,6 +80,8 @@ def test_measurements_keep_their_values(target, device):
         ("ionq-forte", "default.mixed"),
         ("ionq-forte", "braket.local.qubit"),
         ("rigetti-cepheus", "lightning.qubit"),
+        ("iqm-garnet", "lightning.qubit"),
+        ("iqm-emerald", "default.qubit"),
     ],
 )
 def test_values_and_gradients_on_simulators(target, name):
@@ -194,3 +196,14 @@ def test_brakets_own_device_takes_the_circuits_verbatim():
         to_native(circuit, target, chain=[2, 1, 0])
     with pytest.raises(ValueError, match="Qubits 0 to 2 are no chain"):
         to_native(*bell_on_brakets_own_device(properties.rigetti(sets=False)))
+
+
+def test_work_wires_and_bystanders_keep_their_place_on_a_folded_chain():
+    def circuit():
+        qp.BasisState(np.array([1, 1, 1, 1]), [0, 1, 2, "bystander"])
+        qp.MultiControlledX([0, 1, 2, 3], work_wires=["work"])
+        return qp.expval(qp.Z(3) + qp.Z(0) @ qp.Z(3) @ qp.Z(1))
+
+    native = to_native(qp.QNode(circuit, qp.device("default.qubit", seed=1)), "iqm-garnet")
+    assert native() == pytest.approx(-2)
+    assert joint_measurement(qp.set_shots(native, 100))() == pytest.approx(-2)
