@@ -13,6 +13,13 @@ from pennylane.tape import QuantumScript
 from pennylane_lightning.lightning_qubit import LightningQubit
 
 from pl_fermijm.backends.lightning import prepare
+from pl_fermijm.backends.noise_models import (
+    ExpvalSample,
+    has_expval_readout,
+    noise_models,
+    warn_if_noiseless,
+    with_expval_readout,
+)
 from pl_fermijm.circuits.measurement import batch_circuits
 from pl_fermijm.execution.backend import Backend, Output
 from pl_fermijm.execution.call import Call
@@ -33,8 +40,14 @@ class PennyLaneBackend(Backend):
         self.device = device
         # Braket's plugin fails on sample(wires=...), and one Z a wire works everywhere.
         self._by_wire = not isinstance(device, DefaultQubit | DefaultMixed | LightningQubit)
+        self._models = noise_models(device)
+        if any(model.meas_map for model in self._models):
+            # Readout noise would take the wires' samples from separate shots.
+            self._by_wire = False
 
     def run(self, call: Call, jobs: Sequence[Job]) -> Output:
+        if self._models and jobs:
+            self._check_noise(jobs[0])
         results: list[Any] = []
         waiting, amplitudes = list(call.plain), 0
         for job in jobs:
@@ -49,12 +62,21 @@ class PennyLaneBackend(Backend):
         bits = [[self._bits(b, samples, len(job.wires)) for b in job.batches] for job in jobs]
         return bits, results[: len(call.plain)]
 
+    def _check_noise(self, job: Job) -> None:
+        for batch in job.batches:
+            gates, _ = batch_circuits(batch, job.wires)[0]
+            if entangling := [gate for gate in gates if len(gate.wires) == 2]:
+                warn_if_noiseless(self.device, entangling)
+                return
+
     def _execute(self, tapes: list[QuantumScript], config: MCMConfig) -> list[Any]:
-        mode = config.postselect_mode
+        mode, device = config.postselect_mode, self.device
+        if any(model.meas_map for model in self._models):
+            device = with_expval_readout(device, self._models)
         return list(
             qp.execute(
                 tapes,
-                self.device,
+                device,
                 interface=None,
                 cache=False,
                 mcm_method=config.mcm_method,
@@ -90,6 +112,8 @@ class PennyLaneBackend(Backend):
     def _readout(self, wires: tuple[Any, ...]) -> list[MeasurementProcess]:
         if self._by_wire:
             return [qp.sample(qp.Z([wire])) for wire in wires]
+        if self._models and has_expval_readout(self._models, wires):
+            return [ExpvalSample(wires=qp.wires.Wires(list(wires)))]
         return [qp.sample(wires=list(wires))]
 
     def _bits(self, batch: Batch, samples: Iterator[Any], n: int) -> np.ndarray:

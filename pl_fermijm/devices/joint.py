@@ -5,8 +5,9 @@ gradient method sees plain expectation values, and frames are fresh under jit to
 """
 
 import copy
+import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import repeat
@@ -19,13 +20,17 @@ from pennylane.tape import QuantumScript
 
 from pl_fermijm.circuits.measurement import decoding_gates
 from pl_fermijm.devices.derivatives import DifferentiableDevice
+from pl_fermijm.devices.noise_studies import warn_of_early_noise, warn_of_folding
+from pl_fermijm.devices.preview import show_measurement, source_of
 from pl_fermijm.devices.request import PlainRequest, Request, is_left_to_pennylane, requests_for
 from pl_fermijm.estimation.estimate import Estimate
 from pl_fermijm.execution.backend import Backend
 from pl_fermijm.execution.call import Answer, Call
 from pl_fermijm.execution.experiment import Experiment, Part, Run
+from pl_fermijm.execution.random_settings import RandomSettings
 from pl_fermijm.execution.weighted_sum import WeightedSum
 from pl_fermijm.interop.observables import Order, has_joint
+from pl_fermijm.interop.pennylane_private import is_inspecting
 from pl_fermijm.mitigation.method import Values
 from pl_fermijm.mitigation.methods import METHODS, method_for
 from pl_fermijm.planning.cache import PlanCache
@@ -49,6 +54,7 @@ class JointDevice(DifferentiableDevice):
         self.tracker = tracker
         self._configure(Options().updated(**options))
         self._rng = self.options.generator()
+        self._random_settings = RandomSettings()
 
     def _configure(self, options: Options) -> None:
         self.options = options
@@ -99,6 +105,21 @@ class JointDevice(DifferentiableDevice):
         self._rng, self.plans = copy.deepcopy(device._rng), device.plans.frozen()
         self.mitigation.continue_from(device.mitigation)
 
+    @property
+    def qjit_capabilities(self) -> Any:
+        """The first thing that Catalyst asks of a device."""
+        if is_compiling():
+            raise qjit_refusal(f"the device {self.name}")
+        raise AttributeError("qjit_capabilities")
+
+    def preprocess_transforms(
+        self, execution_config: ExecutionConfig | None = None
+    ) -> qp.CompilePipeline:
+        pipeline = super().preprocess_transforms(execution_config)
+        if is_inspecting():
+            pipeline.add_transform(show_measurement, self.plan_for)
+        return pipeline
+
     def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
         if isinstance(circuits, QuantumScript):
             return self.execute((circuits,), execution_config)[0]
@@ -109,7 +130,13 @@ class JointDevice(DifferentiableDevice):
                     'Execute them apart, or pass diff_method="parameter-shift".'
                 )
             return self.exact_device.execute(circuits, execution_config)
-        return self.results(circuits, (execution_config or ExecutionConfig()).mcm_config)
+        if isinstance(getattr(self, "original_device", None), JointDevice):
+            warn_of_early_noise(self.preprocess_transforms())
+        if circuits and has_joint(circuits[-1]) and not self.backend.free_frames:
+            warn_of_folding(circuits[-1], compiled=self.backend.compiler is not None)
+        return self.results(
+            list(map(source_of, circuits)), (execution_config or ExecutionConfig()).mcm_config
+        )
 
     def results(
         self,
@@ -125,8 +152,7 @@ class JointDevice(DifferentiableDevice):
         """
         requests, call, experiments = self.prepare(tapes, mcm_config, errors, parts)
         answer = self.perform(call, experiments)
-        values = self._combine(answer, errors)
-        joint = iter(map(_estimates, values, answer.runs) if errors else (v.means for v in values))
+        joint = self._combine(experiments, answer, errors)
         plain = iter(answer.results)
         results = tuple(
             request.result(
@@ -136,7 +162,7 @@ class JointDevice(DifferentiableDevice):
         )
         if self.options.adaptive:
             for experiment, run, bits in zip(experiments, answer.runs, answer.bits, strict=True):
-                if bits:
+                if bits and not experiment.entries:
                     self.plans.observe(experiment.plan, run.schedules[0].collect(bits[0]))
             self.plans.advance()
         return results
@@ -151,13 +177,17 @@ class JointDevice(DifferentiableDevice):
         terms = [[next(estimates) for _ in each.tapes] for each in sums]
         return [(each.combine(own), own) for each, own in zip(sums, terms, strict=True)]
 
-    def least_shots(self, tape: QuantumScript) -> int:
-        """The smallest budget for a tape that returns one expval. Nothing is run."""
+    def plan_for(self, tape: QuantumScript) -> Plan | None:
+        """The plan of a tape's joint expvals, if it has any. Nothing is run."""
         planner = self.mitigation.planner(self.plans, [tape])
-        (request,) = requests_for([tape], planner, self.options, self.wire_order, True)
-        if not isinstance(request, Request) or request.plan is None:
+        (request,) = requests_for([tape], planner, self.options, self.wire_order, errors=False)
+        return request.plan if isinstance(request, Request) else None
+
+    def least_shots(self, tape: QuantumScript) -> int:
+        """The smallest budget that gives each setting of a tape's one expval its shots."""
+        if (plan := self.plan_for(tape)) is None:
             return self.backend.least_shots(1)
-        demand = self.mitigation.demand(self.experiment(tape, request.plan, 1))
+        demand = self.mitigation.demand(self.experiment(tape, plan, 1))
         return self.backend.least_shots(demand.least_circuits)
 
     def prepare(
@@ -171,13 +201,20 @@ class JointDevice(DifferentiableDevice):
         planner = self.mitigation.planner(self.plans, tapes)
         requests = requests_for(tapes, planner, self.options, self.wire_order, errors)
         experiments = [
-            replace(self.experiment(tape, request.plan, shots), part=part)
+            replace(experiment, part=part)
             for tape, request, part in zip(tapes, requests, parts or repeat(None), strict=False)
             if isinstance(request, Request) and request.plan is not None
-            for shots in request.budgets
+            for experiment in self._experiments(tape, request.plan, request.budgets)
         ]
         plain = [tape for request in requests for tape in request.tapes]
         return requests, self.new_call(tapes, plain, mcm_config), experiments
+
+    def _experiments(self, tape: QuantumScript, plan: Plan, budgets: list[int]) -> list[Experiment]:
+        """One for each entry of the shot vector, or one for all where settings must be drawn."""
+        single_shots = not self.options.mitigate and self.backend.least_shots(1) == 1
+        if single_shots and min(budgets) < len(plan.settings):
+            return [replace(self.experiment(tape, plan, sum(budgets)), entries=tuple(budgets))]
+        return [self.experiment(tape, plan, shots) for shots in budgets]
 
     def experiment(self, tape: QuantumScript, plan: Plan, shots: int) -> Experiment:
         self.check_wires(plan.wires)
@@ -197,9 +234,15 @@ class JointDevice(DifferentiableDevice):
 
     def draw(self, experiments: Sequence[Experiment], seed: int) -> list[Run]:
         """Fix the frames and the shots of all the experiments of a call."""
-        demands = [self.mitigation.demand(experiment) for experiment in experiments]
+        whole = [experiment for experiment in experiments if not experiment.entries]
+        demands = [self.mitigation.demand(experiment) for experiment in whole]
         unit = self.backend.shot_unit([demand for demand in demands if demand.least_circuits])
-        return self.mitigation.expand(experiments, unit, np.random.default_rng(seed))
+        rng = np.random.default_rng(seed)
+        runs = iter(self.mitigation.expand(whole, unit, rng))
+        return [
+            self._random_settings.expand(experiment, rng) if experiment.entries else next(runs)
+            for experiment in experiments
+        ]
 
     def perform(self, call: Call, experiments: Sequence[Experiment]) -> Answer:
         answer = self.backend.perform(call, partial(self.draw, experiments))
@@ -208,12 +251,22 @@ class JointDevice(DifferentiableDevice):
         _warn_of_unspent(experiments, answer.runs)
         return answer
 
-    def _combine(self, answer: Answer, errors: bool) -> list[Values]:
-        """Runs from a journal are combined by the method that made them."""
-        method = self.mitigation
-        if answer.runs and answer.runs[0].method != method.name:
-            method = METHODS[answer.runs[0].method]()
-        return method.combine(answer.runs, answer.bits, errors)
+    def _combine(
+        self, experiments: Sequence[Experiment], answer: Answer, errors: bool
+    ) -> Iterator[np.ndarray | list[Estimate]]:
+        """For each budget of each request, its operators' values or their Estimates."""
+        whole = [k for k, run in enumerate(answer.runs) if run.method != RandomSettings.name]
+        runs, method = [answer.runs[k] for k in whole], self.mitigation
+        if runs and runs[0].method != method.name:
+            # Runs from a journal are combined by the method that made them.
+            method = METHODS[runs[0].method]()
+        values = iter(method.combine(runs, [answer.bits[k] for k in whole], errors))
+        for experiment, run, bits in zip(experiments, answer.runs, answer.bits, strict=True):
+            if run.method != RandomSettings.name:
+                yield _estimates(next(values), run) if errors else next(values).means
+                continue
+            for entry in self._random_settings.combine(run, bits, experiment.plan):
+                yield entry if errors else np.array([estimate.value for estimate in entry])
 
     def check_wires(self, wires: Sequence[Any]) -> None:
         if self.wires is not None and (missing := [w for w in wires if w not in self.wires]):
@@ -221,6 +274,18 @@ class JointDevice(DifferentiableDevice):
                 f"The measurement needs the wires {missing}, which the device does not have. "
                 f"Keep wire_order and the plan within {list(self.wires)}."
             )
+
+
+def is_compiling() -> bool:
+    """Whether ``qp.qjit`` is tracing. Asking PennyLane alone would import Catalyst."""
+    return "catalyst" in sys.modules and qp.compiler.active()
+
+
+def qjit_refusal(cause: str) -> ValueError:
+    return ValueError(
+        f"qp.qjit cannot compile {cause}. It takes a QNode from joint_measurement on a lightning "
+        "device, with a plan of fixed circuits. For anything else use jax.jit."
+    )
 
 
 def _estimates(values: Values, run: Run) -> list[Estimate]:

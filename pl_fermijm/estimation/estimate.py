@@ -1,7 +1,7 @@
 """From the bits of a schedule to values and error bars."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import floor, isfinite, log10
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from pl_fermijm.estimation.error_bars import clustered, means
 from pl_fermijm.plans.plan import Plan
 from pl_fermijm.plans.sample import CHUNK, Sample, parities
-from pl_fermijm.plans.setting import FixedSetting
+from pl_fermijm.plans.setting import FixedSetting, FramedSetting, Setting
 
 #: A prediction allows for states far from the reference, and is about this many times the variance
 #: of one near it. Chosen so that bars from 100 to 2,000 shots of small molecules cover the error.
@@ -70,6 +70,19 @@ def values_and_variances(plan: Plan, samples: Sequence[Sample]) -> tuple[np.ndar
         total += blocks.mean @ framed.terms.coefficients
         variances += blocks.variances(framed.terms.coefficients)
     return total, variances
+
+
+def shot_values(setting: Setting, sample: Sample) -> np.ndarray:
+    """Each single shot's estimate of what a setting measures, shape (shots, K)."""
+    if isinstance(setting, FixedSetting):
+        chunks = _chunks(sample.bits, len(setting.parities))
+        return np.vstack([parities(part, setting.parities) @ setting.weights for part in chunks])
+    assert isinstance(setting, FramedSetting)
+    circuits = np.arange(len(sample.draws)).repeat(sample.draws.shots)
+    draws = replace(sample.draws.select(circuits), shots=np.ones(len(circuits), int))
+    apart, blocks = Sample(draws, sample.bits), np.arange(len(circuits))
+    sums = setting.ensemble.block_sums(setting.terms.monomials, apart, blocks)
+    return sums @ setting.terms.coefficients
 
 
 def eigenbasis_estimate(frequencies: np.ndarray, eigenvalues: np.ndarray, shots: int) -> Estimate:

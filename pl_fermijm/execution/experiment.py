@@ -28,6 +28,8 @@ class Experiment:
 
     Attributes:
         default_frames: how many the device takes where the plan sets no limit. None is one a shot.
+        entries: where the shots are too few for every setting, those of each entry of the shot
+            vector. They add up to ``shots``.
     """
 
     operations: tuple[Operator, ...]
@@ -35,6 +37,7 @@ class Experiment:
     shots: int
     default_frames: int | None
     part: Part | None = None
+    entries: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,15 @@ def schedule(
     return Schedule(plan if unit == ShotUnit() else refitted(plan, counts), draws)
 
 
+def draws_for(
+    plan: Plan, counts: np.ndarray, rng: np.random.Generator, frames: int
+) -> tuple[Draws, ...]:
+    """The circuits of those settings that have any of these shots."""
+    limits = np.minimum(_circuit_limits(plan, frames), counts)
+    parts = zip(plan.settings, counts, limits, strict=True)
+    return tuple(setting.draw(_even(own, limit), rng) for setting, own, limit in parts if own)
+
+
 def apportion(total: int, shares: np.ndarray, least: np.ndarray) -> np.ndarray:
     """Whole numbers that add up to ``total``, each at least ``least``, and else by the shares."""
     free = np.ones(len(shares), bool)

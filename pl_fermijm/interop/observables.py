@@ -13,7 +13,7 @@ import numpy as np
 import pennylane as qp
 from pennylane.measurements import ExpectationMP, MeasurementProcess
 from pennylane.operation import Operator
-from pennylane.ops import CompositeOp, SProd, Sum
+from pennylane.ops import CompositeOp, Prod, SProd, Sum
 from pennylane.tape import QuantumScript
 
 from pl_fermijm.interop.pennylane import pauli_terms
@@ -66,14 +66,20 @@ class MonomialsMP(ExpectationMP):
 def is_joint(measurement: MeasurementProcess) -> bool:
     """Whether this is the expval of a Pauli operator or of any sum.
 
-    A lone matrix, or a product with one, is left to the device, which reads it in its eigenbasis.
+    A lone dense matrix, or a product with one, is left to the device, which reads it in its
+    eigenbasis. No device can do that for a sparse one.
     """
     observable = measurement.obs
     if not isinstance(measurement, ExpectationMP) or not isinstance(observable, Operator):
         return False
     while isinstance(observable, SProd):
         observable = observable.base
-    return isinstance(observable, FermionicSum | Sum) or observable.pauli_rep is not None
+    if isinstance(observable, Prod):
+        sparse = any(isinstance(factor, qp.SparseHamiltonian) for factor in observable.operands)
+        return sparse or observable.pauli_rep is not None
+    if isinstance(observable, FermionicSum | Sum | qp.SparseHamiltonian):
+        return True
+    return observable.pauli_rep is not None
 
 
 def has_joint(tape: QuantumScript) -> bool:

@@ -1,11 +1,17 @@
 """Every use of PennyLane's private names. Check these when its pinned version changes."""
 
+import inspect
+import traceback
+from itertools import islice
 from typing import Any, TypeVar
 
 from pennylane.devices import Device
 from pennylane.operation import Operator
 from pennylane.pauli import PauliSentence
 from pennylane_lightning.lightning_qubit.lightning_qubit import no_mcms_stopping_condition
+
+#: ``construct_batch`` is three calls above a device's pipeline, and wrappers add a few.
+_INSPECTING_DEPTH = 8
 
 AnyOperator = TypeVar("AnyOperator", bound=Operator)
 
@@ -26,3 +32,13 @@ def inherit_shots(device: Device, source: Device) -> None:
 
 def lightning_supports(operation: Operator) -> bool:
     return no_mcms_stopping_condition(operation)
+
+
+def is_inspecting() -> bool:
+    """Whether the caller's pipeline is being built for ``qp.draw`` or ``qp.specs``, not to run.
+
+    PennyLane tells a device nothing of this, so the functions that led here are looked at.
+    """
+    frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    modules = (frame.f_globals.get("__name__") for frame in islice(frames, _INSPECTING_DEPTH))
+    return "pennylane.workflow.construct_batch" in modules

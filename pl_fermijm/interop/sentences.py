@@ -14,7 +14,13 @@ import pennylane as qp
 from pennylane.ops import Adjoint, Pow, Prod, SProd, Sum
 from pennylane.pauli import PauliSentence, PauliWord
 
+from pl_fermijm.majorana.gaussian import signed_sums
+
+#: A dense matrix on this many wires has 65,536 Pauli words.
 MAX_MATRIX_WIRES = 8
+#: A sparse one takes a transform of 2ⁿ numbers for each set of flipped qubits, and this many in all
+#: take about a minute. A molecule of 16 qubits is well inside it.
+MAX_SPARSE_NUMBERS = 2**28
 
 _PAULIS = {qp.X, qp.Y, qp.Z, qp.Identity}
 # Row P holds tr(P·E_ij)/2 for the four matrix units E_ij, in the order I, X, Y, Z.
@@ -67,6 +73,8 @@ def _expand(op: Any) -> PauliSentence:
         return reduce(matmul, [as_sentence(op.base)] * op.z, identity)
     if not op.num_params and op.pauli_rep is not None:
         return op.pauli_rep
+    if isinstance(op, qp.SparseHamiltonian):
+        return _decompose_sparse(op.sparse_matrix().tocoo(), op.wires)
     return _decompose(_matrix(op), op.wires)
 
 
@@ -100,3 +108,28 @@ def _decompose(matrix: Any, wires: Any) -> PauliSentence:
     return PauliSentence(
         {PauliWord(dict(zip(wires, s, strict=True))): values[i] for i, s in spellings if kept[i]}
     )
+
+
+def _decompose_sparse(matrix: Any, wires: Any) -> PauliSentence:
+    """The entries ⟨b ⊕ x|M|b⟩ of one x are a Walsh transform of the words that flip x."""
+    n, flips = len(wires), matrix.row ^ matrix.col
+    distinct = np.unique(flips)
+    if len(distinct) * 2**n > MAX_SPARSE_NUMBERS:
+        raise ValueError(
+            f"This sparse matrix on {n} wires flips {len(distinct):,} sets of qubits, too many to "
+            "find its Pauli words. Give the Hamiltonian that it was made from."
+        )
+    if not np.isfinite(matrix.data).all():
+        raise ValueError("The sparse matrix has an entry that is not finite (NaN or infinity).")
+    # Each entry sums many words, and so carries several rounding errors.
+    rounding = n * np.finfo(float).eps * np.abs(matrix.data).max(initial=0)
+    sentence, shifts = PauliSentence(), range(n - 1, -1, -1)
+    for x in distinct.tolist():
+        entries = np.zeros(2**n, complex)
+        np.add.at(entries, matrix.col[flips == x], matrix.data[flips == x])
+        values = signed_sums(entries) / 2**n
+        for z in np.flatnonzero(np.abs(values) > rounding).tolist():
+            letters = ("IXZY"[(x >> shift & 1) + 2 * (z >> shift & 1)] for shift in shifts)
+            word = PauliWord(dict(zip(wires, letters, strict=True)))
+            sentence[word] = values[z] * (-1j) ** (x & z).bit_count()
+    return sentence

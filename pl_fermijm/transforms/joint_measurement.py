@@ -8,8 +8,12 @@ import pennylane as qp
 from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
+from pl_fermijm.devices.joint import is_compiling
+from pl_fermijm.devices.noise_studies import warn_of_early_noise
 from pl_fermijm.devices.wrapped import joint_device
 from pl_fermijm.planning.options import OptionKeywords, Options
+from pl_fermijm.transforms.catalyst import call_under_qjit
+from pl_fermijm.transforms.extrapolation import folding_qnode
 from pl_fermijm.transforms.tapes import expand_batch, expand_tape
 
 
@@ -70,6 +74,15 @@ class JointQNode(qp.QNode):
         for name, value in vars(qnode).items():
             setattr(self, name, value)
         self.joint_options = options
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        if is_compiling():
+            return call_under_qjit(self, args, kwargs)
+        if self.shots:
+            if (folding := folding_qnode(self)) is not None:
+                return folding(*args, **kwargs)
+            warn_of_early_noise(self.compile_pipeline)
+        return super().__call__(*args, **kwargs)
 
     def __copy__(self) -> qp.QNode:
         return JointQNode(super().__copy__(), self.joint_options)

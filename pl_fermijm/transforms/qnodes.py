@@ -9,6 +9,7 @@ from pennylane.measurements import MeasurementProcess
 from pennylane.tape import QuantumScript
 
 from pl_fermijm.devices.joint import JointDevice
+from pl_fermijm.devices.noise_studies import warn_of_early_noise
 from pl_fermijm.devices.wrapped import joint_device
 from pl_fermijm.interop.observables import is_traced
 
@@ -43,6 +44,8 @@ def single_tape(
         return qp.pytrees.unflatten(results, layout) if len(results) == len(leaves) else results
 
     (tape,), _ = qp.transforms.convert_to_numpy_parameters(tape)
+    if tape.shots:
+        warn_of_early_noise(qnode.compile_pipeline)
     tapes, finish = qnode.compile_pipeline([tape])
     token = tuple(object() for _ in tape.measurements)
     try:

@@ -11,9 +11,10 @@ from pennylane.tape import QuantumScript
 
 from pl_fermijm.circuits.measurement import batch_circuits, decoding_gates
 from pl_fermijm.compiler.z_basis import nested
+from pl_fermijm.devices.joint import JointDevice
 from pl_fermijm.devices.request import Request, is_left_to_pennylane
 from pl_fermijm.execution.schedule import Schedule, schedule
-from pl_fermijm.interop.observables import convert, has_joint, read
+from pl_fermijm.interop.observables import Order, convert, has_joint, read
 from pl_fermijm.mitigation.method import Unmitigated
 from pl_fermijm.planning.cache import PlanCache
 from pl_fermijm.planning.options import Options
@@ -27,17 +28,26 @@ def expand_batch(tapes: Sequence[QuantumScript], options: Options) -> Expanded:
     return nested((tapes, tuple), partial(expand_tape, options=in_sequence))
 
 
+def expand_on(device: JointDevice, tape: QuantumScript) -> Expanded:
+    """With a device's options, wire order and plans, as its next call."""
+    options = device.options.updated(seed=device.new_call([tape], [], None).seed)
+    return _expanded(tape, options, device.wire_order, device.plans)
+
+
 def expand_tape(tape: QuantumScript, options: Options) -> Expanded:
     if options.mitigate or options.adaptive:
         raise ValueError(
             'mitigate=True and reference="adaptive" need the single shots, which a tape\'s expvals '
             "do not give. Apply joint_measurement to the QNode or to the device instead."
         )
-    order = options.order(None)
+    return _expanded(tape, options, options.order(None), PlanCache(options))
+
+
+def _expanded(tape: QuantumScript, options: Options, order: Order, plans: PlanCache) -> Expanded:
     if not has_joint(tape) or is_left_to_pennylane(tape, options, order):
         return [tape], lambda results: results[0]
     converted, restore = convert(tape, order)
-    planner = Unmitigated().planner(PlanCache(options), [converted])
+    planner = Unmitigated().planner(plans, [converted])
     request = Request(converted, planner, partial(read, order=None))
     plan, rng = request.plan, options.generator()
     assert plan is not None

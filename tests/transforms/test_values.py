@@ -1,6 +1,7 @@
 """Values, budgets and error bars, end to end."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pennylane as qp
@@ -122,14 +123,30 @@ def test_estimates_are_not_clipped():
     assert abs(circuit()) > 1.9
 
 
-def test_too_few_shots_name_the_least():
-    least = fjm.plan_measurement(hamiltonian("H4")).n_circuits
-    circuit = fjm.joint_measurement(
-        prepared(molecule("H4").ground[1], hamiltonian("H4"), least - 1)
-    )
+def test_too_few_shots_for_a_machine_name_the_least():
+    device = qp.device("fermijm.emulator", wires=4, target="ionq-forte")
+    least = 100 * fjm.estimate(h2_qnode(lambda: qp.expval(hamiltonian("H2")), 100))().circuits
     with pytest.raises(ValueError, match=f"the least is {least} shots"):
-        circuit()
-    assert fjm.estimate(qp.set_shots(circuit, least))().shots == least
+        prepared(molecule("H2").ground[1], hamiltonian("H2"), least - 1, device)()
+
+
+@pytest.mark.parametrize("device", ["lightning.qubit", "default.qubit", "fermijm.qubit"])
+def test_a_sparse_hamiltonian_is_measured_as_its_words(device):
+    sparse = qp.SparseHamiltonian(hamiltonian("H2").sparse_matrix(range(4)), range(4))
+    results = []
+    for observable in (hamiltonian("H2"), sparse, qp.s_prod(1.0, sparse)):
+        circuit = h2_qnode(partial(qp.expval, observable), 2000, device, seed=17)
+        results.append(
+            fjm.joint_measurement(circuit, scheme="randomized", max_circuits=9, seed=1)()
+        )
+    assert results == pytest.approx([results[0]] * 3)
+
+
+def test_a_sparse_matrix_on_many_wires_gives_its_words():
+    words = 0.5 * qp.X(0) @ qp.Y(9) @ qp.Z(4) - 2 * qp.Y(3) @ qp.Y(5) + 1e-9 * qp.Z(7)
+    sparse = qp.SparseHamiltonian(words.sparse_matrix(range(10)), range(10))
+    found = fjm.MajoranaOperator.from_pennylane(sparse).to_pennylane().pauli_rep
+    assert dict(found) == pytest.approx(dict(words.pauli_rep), rel=1e-6)
 
 
 def test_several_expvals_share_the_shots():
@@ -271,12 +288,19 @@ def test_the_decorator_survives_new_shots_and_a_new_device():
     assert (tracker.totals["shots"], tracker.totals["executions"]) == (900, 17)
 
 
-def test_draw_and_specs_show_the_users_circuit():
-    circuit = fjm.joint_measurement(h2_qnode(lambda: qp.expval(hamiltonian("H2")), 100))
+@pytest.mark.parametrize("device", ["lightning.qubit", "fermijm.qubit"])
+def test_draw_and_specs_show_a_measurement_circuit_at_the_device_level(device):
+    circuit = fjm.joint_measurement(h2_qnode(lambda: qp.expval(hamiltonian("H2")), 4000, device))
     with qp.Tracker(circuit.device) as tracker:
-        assert "<𝓗>" in qp.draw(circuit)() and "RY(0.40)" in qp.draw(circuit, level="device")()
+        assert "<𝓗>" in qp.draw(circuit)() and "IsingXY" not in qp.draw(circuit)()
         assert qp.specs(circuit)().resources.num_gates == 4
+        drawn = qp.draw(circuit, level="device", max_length=1000)()
+        assert "RY(0.40)" in drawn and "IsingXY" in drawn and "Sample" in drawn
+        assert qp.specs(circuit, level="device")().resources.gate_types["IsingXY"] >= 2
     assert not tracker.totals
+    tapes, finish = qp.workflow.construct_batch(circuit, level="device")()
+    (value,) = finish(circuit.device.execute(tapes))
+    assert_within(value, exact(hamiltonian("H2")), fjm.estimate(circuit)().std_error ** 2)
 
 
 def test_replanning_from_earlier_shots_is_unbiased_and_learns():
