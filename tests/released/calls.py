@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import pennylane as qp
@@ -10,6 +11,7 @@ import pl_fermijm as fjm
 from tests.backends.braket import properties
 from tests.released.problems import H2, H2_AND_MORE, H2_WEIGHTS, H2_WORDS, energy, prepare
 
+FIXTURES = Path(__file__).parent / "version1"
 THETA = 0.8
 
 
@@ -81,6 +83,14 @@ def coefficient_gradient(device):
     return qp.grad(circuit)(qp.numpy.array(THETA), qp.numpy.array(-0.05))[0]
 
 
+def exact(device):
+    return energy(device, None)(THETA)
+
+
+def with_saved_plan(device):
+    return fjm.estimate(energy(device, 600), plan=fjm.load(FIXTURES / "plan.fjm"))(THETA)
+
+
 def record(device):
     return fjm.measure(energy(device, 400), degree=2)(THETA).rdm(1).real
 
@@ -100,6 +110,12 @@ JOURNALS = {
     "several_results": Case(several_results),
     "reference": Case(value, {"reference": [1, 1, 0, 0], "wire_order": [0, 1, 2, 3]}),
     "record": Case(record),
+    "exact": Case(exact, machine=properties.simulator()),
+    "saved_plan": Case(with_saved_plan),
+    "adaptive": Case(value, {"reference": "adaptive"}),
+    "two_circuits": Case(estimate, {"max_circuits": 2}),
+    "three_axis": Case(estimate, {"scheme": "qubit", "max_circuits": 10}),
+    "mitigated_remainder": Case(remainder, {"mitigate": True, "max_circuits": 40}),
     "simulator": Case(value, machine=properties.simulator()),
 }
 #: Interrupted when only some of its tasks were sent.

@@ -13,9 +13,10 @@ import warnings
 from contextlib import suppress
 from pathlib import Path
 
+import pl_fermijm as fjm
 from tests.backends.braket.stand_in import Service
 from tests.released.calls import JOURNALS, PARTLY_SENT, RECORDS, measured
-from tests.released.problems import numbers
+from tests.released.problems import H2, numbers
 
 
 def write_journal(archive, case, moment="poll", after=0):
@@ -39,6 +40,7 @@ def main(folder):
     time.sleep = lambda seconds: None
     warnings.simplefilter("ignore", UserWarning)
     folder.mkdir(parents=True, exist_ok=True)
+    fjm.plan_measurement(H2).save(folder / "plan.fjm")
     for name, case in JOURNALS.items():
         # The stand-in ends a task at its second poll.
         write_journal(folder / name, case, after=2 if case.value_shots else 0)

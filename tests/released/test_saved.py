@@ -3,16 +3,13 @@
 import json
 import shutil
 import time
-from pathlib import Path
 
 import pytest
 
 import pl_fermijm as fjm
 from tests.backends.braket.stand_in import Service
-from tests.released.calls import JOURNALS, PARTLY_SENT, RECORDS, THETA, measured
+from tests.released.calls import FIXTURES, JOURNALS, PARTLY_SENT, RECORDS, THETA, measured
 from tests.released.problems import numbers
-
-FIXTURES = Path(__file__).parent / "version1"
 
 pytestmark = pytest.mark.filterwarnings("ignore:The journal holds")
 
