@@ -17,7 +17,7 @@ from pl_fermijm.interop.observables import FermionicSum, Reading, read
 from pl_fermijm.plans.basis import Gaussian, Local
 
 #: Angles this close give the same circuit, to well within any device's own precision.
-_TOLERANCE = 1e-6
+TOLERANCE = 1e-6
 _PROBES = np.sqrt([2.0, 3.0, 5.0, 7.0])
 
 
@@ -34,10 +34,17 @@ class Fingerprint:
         reader.read(values)
         return cls(reader.digest.hexdigest()[:24], reader.numbers)
 
+    def to_json(self) -> dict[str, Any]:
+        return {"digest": self.digest, "numbers": self.numbers}
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> "Fingerprint":
+        return cls(saved["digest"], saved["numbers"])
+
     def matches(self, other: "Fingerprint") -> bool:
         if (self.digest, len(self.numbers)) != (other.digest, len(other.numbers)):
             return False
-        return np.allclose(self.numbers, other.numbers, rtol=0, atol=_TOLERANCE)
+        return np.allclose(self.numbers, other.numbers, rtol=0, atol=TOLERANCE)
 
 
 class _Reader:

@@ -10,15 +10,23 @@ from numbers import Integral, Real
 import numpy as np
 from tqdm import tqdm
 
-from pl_fermijm.backends.braket import ledger
+from pl_fermijm.devices.braket import ledger
 from pl_fermijm.backends.braket.journal import Entry, Event
 from pl_fermijm.backends.braket.programs import Program
-from pl_fermijm.backends.braket.service import Outcome, Service, is_invalid, is_passing, is_refusal
+from pl_fermijm.backends.braket.service import (
+    Outcome,
+    Service,
+    is_free,
+    is_passing,
+    is_refusal,
+    was_repeated,
+)
 from pl_fermijm.backends.braket.wallet import Wallet
 from pl_fermijm.backends.packing import Task, TaskLimits
 
 _ENDED = ("COMPLETED", "FAILED", "CANCELLED")
-#: Rounds in a row with no request answered, and the longest pause between them in seconds.
+#: Rounds in a row with no request answered, and the longest pause between them in seconds. They
+#: outlast an outage of about eight minutes, after which a rerun loses nothing.
 _MOST_SILENT_ROUNDS, _LONGEST_PAUSE = 12, 60.0
 
 
@@ -50,27 +58,33 @@ class Collector:
         self._programs: Sequence[Program] = ()
         self._unsent: dict[str, Task] = {}
         self._failures: dict[int, str] = {}
-        self._hopeless: set[int] = set()
+        self._hopeless = False
+        # The tasks that this process sent or saw open. Any other had ended before it began, as when
+        # a Hybrid Job is cancelled, and sending its circuits again is no retry.
+        self._watched: set[str] = set()
         self._obstacle: Exception | None = None
         self._status = ""
 
     def collect(self, programs: Sequence[Program]) -> list[np.ndarray]:
+        """The rows of each program. Only those that the entry lacks are paid for."""
         self._programs = programs
+        for record in ledger.in_doubt(self._entry):
+            self._find(record["token"])
+        purpose, retries = "This call", 0
         try:
-            self._reserve("This call")
-            self._wait()
-            for retry in range(self._patience.max_retries + 1):
+            while True:
+                self._reserve(purpose)
+                self._wait()
                 failed = np.flatnonzero(ledger.missing(self._entry, programs)).tolist()
                 if not failed:
-                    break
-                if retry == self._patience.max_retries or self._hopeless:
-                    raise RuntimeError(self._explain(failed, retry))
-                self._reserve(f"{self._explain(failed, retry)} A retry")
-                self._wait()
+                    return ledger.received(self._entry, programs)
+                if any(ledger.fell_short(self._entry.tasks[token]) for token in self._watched):
+                    if retries == self._patience.max_retries or self._hopeless:
+                        raise RuntimeError(self._explain(failed, retries))
+                    purpose, retries = f"{self._explain(failed, retries)} A retry", retries + 1
         finally:
             for token in self._unsent:
-                self._wallet.release(token)
-        return ledger.received(self._entry, programs)
+                self._wallet.settle(token, 0.0)
 
     def _explain(self, failed: list[int], retries: int) -> str:
         reasons = Counter(self._failures.get(i, "too few shots came back") for i in failed)
@@ -150,30 +164,43 @@ class Collector:
     def _submit(self, token: str) -> None:
         """The request is on disk before it is sent, so a rerun repeats it under the same token."""
         if first := token in self._unsent:
-            self._entry.record(token, **self._describe(self._unsent[token]))
+            self._entry.record(token, **self._describe(self._unsent[token], token))
             del self._unsent[token]
+            self._watched.add(token)
         try:
             arn = self._service.submit(self._entry.tasks[token]["request"], token)
         except Exception as error:
             if not is_refusal(error):
                 raise
-            # A device that has gone offline since may have accepted an earlier try.
-            if first or is_invalid(error):
-                self._entry.record(token, refused=str(error))
-                self._wallet.release(token)
             details = getattr(error, "response", {}).get("programSetValidationFailures", [])[:1]
             reason = " ".join(map(str, [error, *details]))
+            if first and not was_repeated(error):
+                self._entry.record(token, refused=str(error))
+                self._wallet.settle(token, 0.0)
+            elif self._find(token):
+                return
+            else:
+                # A spending limit refuses a resend for the very cost of the try that it took.
+                reason += " An earlier try may have been accepted, so the journal keeps the task."
             raise RuntimeError(f"{self._service.device.name} refused a task: {reason}") from error
         self._entry.record(token, arn=arn)
 
-    def _describe(self, task: Task) -> Event:
+    def _find(self, token: str) -> bool:
+        """Looks at Braket for a task in doubt. One that is not listed may still exist."""
+        sent = self._entry.tasks[token].get("sent")
+        if arn := sent and self._service.find(token, sent):
+            self._entry.record(token, arn=arn)
+        return bool(arn)
+
+    def _describe(self, task: Task, token: str) -> Event:
         programs = [self._programs[i] for i in task.circuits]
         return {
             "circuits": list(task.circuits),
             "shots_each": task.shots_each,
             "qubits": [program.qubits for program in programs],
             "negate": [program.negate for program in programs],
-            "request": self._service.request([p.source for p in programs], task.shots),
+            "request": self._service.request([p.source for p in programs], task.shots, token),
+            "sent": time.time(),
         }
 
     def _fetch(self, token: str) -> None:
@@ -181,6 +208,8 @@ class Collector:
         task = self._service.poll(record["arn"])
         place = str(task.get("queueInfo", {}).get("position"))
         self._status = task["status"].lower() + (f", place {place}" if place.isdigit() else "")
+        if task["status"] not in (*_ENDED, "CANCELLING"):
+            self._watched.add(token)
         if task["status"] not in _ENDED:
             return
         circuits, each = len(record["circuits"]), record["shots_each"]
@@ -188,14 +217,15 @@ class Collector:
         results = [self._result(record, k, outcomes[k]) for k in range(circuits)]
         self._entry.record(token, status=task["status"], results=results)
         dollars = self._limits.dollars([ledger.task_of(record)])
-        self._wallet.settle(token, max(dollars, seconds * self._limits.second_price))
+        dollars = max(dollars, seconds * self._limits.second_price)
+        self._wallet.settle(token, 0.0 if is_free(task) else dollars)
 
     def _result(self, record: Event, k: int, outcome: Outcome) -> Event:
         """Reads a circuit as it was compiled when sent, which may be on another chain than now."""
         if outcome.rows is None:
             circuit = record["circuits"][k]
             self._failures[circuit] = f"{outcome.reason} (task {record['arn']})"
-            self._hopeless.update(() if outcome.retryable else (circuit,))
+            self._hopeless |= not outcome.retryable and record["token"] in self._watched
             return {"reason": outcome.reason}
         if not record["shots_each"]:
             return ledger.encode(outcome.rows.astype(float))

@@ -8,8 +8,9 @@ import json
 import os
 import time
 import uuid
-from contextlib import suppress
-from dataclasses import asdict
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,12 @@ from pl_fermijm.execution.identity import Fingerprint
 
 FORMAT, VERSION = "pl-fermijm journal", 1
 
+#: A process holds the folder's gate for as long as it takes to read one file.
+_GATE_TIMEOUT_SECONDS = 120
+
 Event = dict[str, Any]
+
+_HELD: ContextVar[list["Entry"] | None] = ContextVar("held", default=None)
 
 
 def default_folder() -> Path:
@@ -30,10 +36,35 @@ def default_folder() -> Path:
     return Path(state) / "pl-fermijm" / "journal"
 
 
+@contextmanager
+def holding_calls() -> Iterator[list["Entry"]]:
+    """Keeps the calls of this block in the journal until the block has ended without an error.
+
+    A caller that saves its results inside the block loses no paid shot to a crash before the save.
+    """
+    outer = _HELD.get()
+    entries: list[Entry] = []
+    token = _HELD.set(entries)
+    try:
+        yield entries
+    except BaseException:
+        for entry in entries:
+            entry.close()
+        raise
+    finally:
+        _HELD.reset(token)
+    for entry in entries:
+        if outer is None:
+            entry.finish()
+        else:
+            outer.append(entry)
+
+
 class Entry:
     """One call. Its file is made at the first event.
 
     Attributes:
+        header: what identifies the call, and what it takes to turn its bits into values.
         tasks: for each client token, all that the events have said of that task.
     """
 
@@ -42,26 +73,47 @@ class Entry:
         self.tasks: dict[str, Event] = {}
         self._lock = FileLock(path.with_suffix(".lock"), timeout=0, thread_local=False)
 
-    @classmethod
-    def claim(cls, path: Path) -> "Entry | None":
-        """The call in this file, unless it is running, has just finished or never began."""
-        entry = cls(path, {})
+    @property
+    def is_paid(self) -> bool:
+        """Whether a task has given shots, or may yet give some."""
+        return any(
+            "results" not in task or any("rows" in result for result in task["results"])
+            for task in self.tasks.values()
+        )
+
+    def claim(self, call: Fingerprint | None) -> bool:
+        """Locks and reads the file, if it holds this call and no process is running it.
+
+        With None, any call will do, and the file is not read.
+        """
         try:
-            entry._lock.acquire()
+            self._lock.acquire()
         except Timeout:
-            return None
+            return False
+        claimed = False
         try:
-            entry.header, *events = _read(path) or [{}]
-            for event in events:
-                entry._apply(event)
-        except BaseException:
-            entry._lock.release()
-            raise
-        if not entry.tasks:
-            entry.close()
-        return entry if entry.tasks else None
+            claimed = self.path.exists() and (call is None or self._load(call))
+        finally:
+            if not claimed:
+                self.unlock()
+        return claimed
+
+    def _load(self, call: Fingerprint) -> bool:
+        *lines, torn = self.path.read_bytes().split(b"\n")
+        if lines:
+            self.header = _parse(self.path, 1, lines[0])
+            if not call.matches(Fingerprint.from_json(self.header["call"])):
+                return False
+        for number, line in enumerate(lines[1:], 2):
+            self._apply(_parse(self.path, number, line))
+        # A last line that was cut short is removed: its step is safe to take again.
+        os.truncate(self.path, self.path.stat().st_size - len(torn))
+        if not self.is_paid:
+            self.finish()
+        return self.is_paid
 
     def record(self, token: str, **facts: Any) -> None:
+        """Writes down these facts about a task, and returns once they are on the disk."""
         lines = [{"token": token, **facts}]
         if not self._lock.is_locked:
             self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -76,22 +128,28 @@ class Entry:
             del self.tasks[event["token"]]
 
     def finish(self) -> None:
-        """Moves the file where no call looks for it, and leaves out the bulky programs."""
-        if not self.tasks:
-            return
-        kept = self.path.parent / "finished" / self.path.name
-        # The call has its result, which a full disk must not take from it.
-        with suppress(OSError):
-            kept.parent.mkdir(exist_ok=True)
-            tasks = [{k: v for k, v in t.items() if k != "request"} for t in self.tasks.values()]
-            _write(kept, [self.header, *tasks], "w")
-        self.path.unlink(missing_ok=True)
-
-    def close(self) -> None:
+        """Moves the file where no call looks for it, and leaves out the bulky requests."""
         if not self._lock.is_locked:
             return
-        if not self.tasks:
-            self.path.unlink(missing_ok=True)
+        kept = self.path.parent / "finished" / self.path.name
+        tasks = [{k: v for k, v in t.items() if k != "request"} for t in self.tasks.values()]
+        # The call has its result, which a full disk must not take from it.
+        with suppress(OSError):
+            if tasks:
+                kept.parent.mkdir(exist_ok=True)
+                _write(kept, [self.header, *tasks], "w")
+        self.path.unlink(missing_ok=True)
+        self.unlock()
+
+    def close(self) -> None:
+        """Leaves an interrupted call to its rerun, unless there is nothing to collect."""
+        if not self.is_paid:
+            self.finish()
+        self.unlock()
+
+    def unlock(self) -> None:
+        if not self._lock.is_locked:
+            return
         over = not self.path.exists()
         self._lock.release()
         if over:
@@ -100,45 +158,43 @@ class Entry:
 
 
 class Journal:
-    """The calls to one device, in a folder that other devices and processes may share."""
+    """The calls to one device, in a folder that other devices and processes may share.
+
+    A locked file must mean a running call, or a rerun would buy its shots again. So files are
+    claimed one process at a time, behind a gate, and whoever only looks lets go before leaving it.
+    """
 
     def __init__(self, folder: Path, device_arn: str) -> None:
         self.folder, self._device_arn = folder, device_arn
         self._prefix = Fingerprint.of(device_arn).digest[:8]
 
     def open(self, call: Fingerprint, seed: int, angles: list[float]) -> Entry:
-        """The oldest unfinished call like this one that no process is running, or a new one."""
-        stem = f"{self._prefix}-{call.digest}"
-        for path in sorted(self.folder.glob(f"{stem}-*.jsonl")):
-            if _may_match(path, call) and (entry := Entry.claim(path)):
-                if call.matches(Fingerprint(**entry.header["call"])):
-                    return entry
-                entry.close()
+        """The oldest interrupted call like this one, locked, or else a new one."""
+        if entry := next(self._interrupted(call, keep_lock=True), None):
+            return entry
         header: Event = {"format": FORMAT, "version": VERSION, "device": self._device_arn}
-        header |= {"angles": angles, "seed": seed, "call": asdict(call)}
-        name = f"{stem}-{time.time_ns()}-{uuid.uuid4().hex[:8]}.jsonl"
+        header |= {"angles": angles, "seed": seed, "call": call.to_json()}
+        name = f"{self._prefix}-{call.digest}-{time.time_ns()}-{uuid.uuid4().hex[:8]}.jsonl"
         return Entry(self.folder / name, header)
+
+    def look_up(self, call: Fingerprint) -> Entry | None:
+        """The interrupted call that ``open`` would take up, to be read only."""
+        return next(self._interrupted(call), None)
 
     def unfinished(self) -> list[Path]:
         """The files of the calls that were interrupted."""
-        return sorted(p for p in self.folder.glob(f"{self._prefix}-*.jsonl") if not _running(p))
+        return [entry.path for entry in self._interrupted(None)]
 
-
-def _running(path: Path) -> bool:
-    try:
-        with FileLock(path.with_suffix(".lock"), timeout=0):
-            return False
-    except Timeout:
-        return True
-
-
-def _may_match(path: Path, call: Fingerprint) -> bool:
-    """Looks with no lock, so as not to hide another call's file from its rerun."""
-    try:
-        with path.open("rb") as file:
-            return call.matches(Fingerprint(**json.loads(file.readline())["call"]))
-    except (OSError, ValueError, LookupError, TypeError):
-        return True
+    def _interrupted(self, call: Fingerprint | None, keep_lock: bool = False) -> Iterator[Entry]:
+        digest = "" if call is None else call.digest
+        for path in sorted(self.folder.glob(f"{self._prefix}-{digest}*.jsonl")):
+            entry = Entry(path, {})
+            with FileLock(self.folder / "gate.lock", timeout=_GATE_TIMEOUT_SECONDS):
+                claimed = entry.claim(call)
+                if not keep_lock:
+                    entry.unlock()
+            if claimed:
+                yield entry
 
 
 def _write(path: Path, lines: list[Event], mode: str) -> None:
@@ -146,17 +202,6 @@ def _write(path: Path, lines: list[Event], mode: str) -> None:
         file.write("".join(json.dumps(line) + "\n" for line in lines))
         file.flush()
         os.fsync(file.fileno())
-
-
-def _read(path: Path) -> list[Event]:
-    """The whole lines. A last line cut short is removed: its step is safe to take again."""
-    if not path.exists():
-        return []
-    *lines, torn = path.read_bytes().split(b"\n")
-    events = [_parse(path, number, line) for number, line in enumerate(lines, 1)]
-    if torn:
-        os.truncate(path, path.stat().st_size - len(torn))
-    return events
 
 
 def _parse(path: Path, number: int, line: bytes) -> Event:
@@ -170,9 +215,9 @@ def _parse(path: Path, number: int, line: bytes) -> Event:
             f"Line {number} of the journal file {path} is damaged, so nothing was sent. "
             "Mend the line to collect the call's shots, or delete the file to pay for new ones."
         )
-    if number == 1 and event["version"] != VERSION:
+    if number == 1 and event["version"] not in range(1, VERSION + 1):
         raise ValueError(
             f"The journal file {path} has format version {event['version']}, and this pl_fermijm "
-            f"reads version {VERSION}. Upgrade it, or delete the file to pay for new shots."
+            f"reads versions up to {VERSION}. Upgrade it, or delete the file to pay for new shots."
         )
     return event

@@ -1,12 +1,14 @@
 """What a call's journal entry says has come back, is under way and is still to be sent."""
 
 import base64
+import json
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from pl_fermijm.backends.braket.journal import Entry, Event
-from pl_fermijm.backends.braket.programs import Program
+from pl_fermijm.backends.braket.programs import Program, result_types
 from pl_fermijm.backends.packing import Task, TaskLimits, pack
 
 
@@ -21,6 +23,11 @@ def under_way(entry: Entry) -> list[Event]:
 def in_doubt(entry: Entry) -> list[Event]:
     """The tasks that the service may or may not have accepted."""
     return [record for record in entry.tasks.values() if "arn" not in record]
+
+
+def fell_short(record: Event) -> bool:
+    """Whether a task that has ended gave fewer rows than it was asked for."""
+    return any(result.get("rows", 0) < (record["shots_each"] or 1) for result in record["results"])
 
 
 def missing(entry: Entry, programs: Sequence[Program]) -> list[int]:
@@ -52,22 +59,26 @@ def encode(rows: np.ndarray) -> Event:
 
 
 def _decode(result: Event) -> np.ndarray:
-    if "values" in result:
-        return np.array([result["values"]])
     packed = np.frombuffer(base64.b64decode(result["bits"]), np.uint8)
     shape = result["rows"], result["columns"]
     return np.unpackbits(packed, count=shape[0] * shape[1]).reshape(shape)
 
 
-def received(entry: Entry, programs: Sequence[Program]) -> list[np.ndarray]:
-    """The rows of each program, shuffled, since a device may return its shots sorted."""
-    parts: list[list[np.ndarray]] = [[] for _ in programs]
+def received(entry: Entry, programs: Sequence[Program]) -> list[Any]:
+    """Each program's bits, or for an exact one its values by result type.
+
+    The bits are shuffled, since a device may return its shots sorted.
+    """
+    parts: list[list[Any]] = [[] for _ in programs]
     for record in entry.tasks.values():
         for circuit, result in zip(record["circuits"], record["results"], strict=True):
-            if "rows" in result:
+            if "bits" in result:
                 parts[circuit].append(_decode(result))
+            elif "values" in result:
+                names = result_types(json.loads(record["request"]["action"])["source"])
+                parts[circuit].append(dict(zip(names, result["values"], strict=False)))
     rng = np.random.default_rng([entry.header["seed"], len(programs)])
     return [
-        rng.permutation(np.concatenate(part))[: program.shots or 1]
+        rng.permutation(np.concatenate(part))[: program.shots] if program.shots else part[0]
         for part, program in zip(parts, programs, strict=True)
     ]

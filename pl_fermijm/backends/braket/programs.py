@@ -17,6 +17,7 @@ from pl_fermijm.execution.experiment import Job
 _WRAPPING_BYTES = 256
 #: Their angles are rounded, to save bytes. Those of rx and zz must stay on their bounds.
 _FREE_ANGLES = ("gpi", "gpi2", "rz")
+_RESULT = "#pragma braket result "
 
 Finish = Callable[[Sequence[np.ndarray]], Any]
 
@@ -44,6 +45,11 @@ class Program:
     def size(self) -> int:
         """Bytes in JSON, where a line's end takes two."""
         return _WRAPPING_BYTES + sum(len(piece) + piece.count("\n") for piece in self.pieces)
+
+
+def result_types(source: str) -> list[str]:
+    """The exact values that a program asks for, in order."""
+    return [line.removeprefix(_RESULT) for line in source.splitlines() if line.startswith(_RESULT)]
 
 
 def compile_call(
@@ -84,13 +90,14 @@ class _Writer:
         self._texts: dict[int, tuple[tuple[Gate, ...], str]] = {}
 
     def sampled(self, circuit: NativeCircuit) -> Program:
-        qubits = sorted(circuit.readout)
+        # SV1 refuses a circuit unless every qubit is measured.
+        qubits = sorted(circuit.readout) if self._verbatim else range(_width(circuit))
         end = "".join(f"b[{k}] = measure {self._name(q)};\n" for k, q in enumerate(qubits))
         pieces = (f"OPENQASM 3.0;\nbit[{len(qubits)}] b;\n", *self._body(circuit), end)
         return Program(pieces, circuit.readout, tuple(map(int, circuit.negated)), circuit.shots)
 
     def exact(self, circuit: NativeCircuit, results: Sequence[str]) -> Program:
-        end = "".join(f"#pragma braket result {result}\n" for result in results)
+        end = "".join(f"{_RESULT}{result}\n" for result in results)
         qubits = circuit.readout if results else ()
         return Program(("OPENQASM 3.0;\n", *self._body(circuit), end), qubits, (), 0)
 
@@ -98,8 +105,10 @@ class _Writer:
         gates = [self._text(part) for part in circuit.parts]
         if self._verbatim:
             return ["#pragma braket verbatim\nbox{\n", *gates, "}\n"]
-        highest = max((max(gate.qubits) for gate in circuit.gates), default=0)
-        return [f"qubit[{highest + 1}] q;\n", *gates]
+        # A simulator knows only the qubits that have a gate, and takes no gap between them.
+        busy = {qubit for gate in circuit.gates for qubit in gate.qubits}
+        idle = [f"rz(0.0) q[{qubit}];\n" for qubit in range(_width(circuit)) if qubit not in busy]
+        return [f"qubit[{_width(circuit)}] q;\n", *gates, *idle]
 
     def _text(self, gates: tuple[Gate, ...]) -> str:
         if id(gates) not in self._texts:
@@ -112,3 +121,7 @@ class _Writer:
             return f"{gate.name} {qubits};\n"
         angle = round(float(gate.angle), 10) if gate.name in _FREE_ANGLES else float(gate.angle)
         return f"{gate.name}({angle}) {qubits};\n"
+
+
+def _width(circuit: NativeCircuit) -> int:
+    return 1 + max([0, *circuit.readout, *(q for gate in circuit.gates for q in gate.qubits)])

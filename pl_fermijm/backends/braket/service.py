@@ -3,13 +3,18 @@
 import json
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 from botocore import exceptions
 
 Json = dict[str, Any]
+
+#: How far this machine's clock may be ahead of Braket's.
+_CLOCK_ERROR_SECONDS = 3600
 
 _BUSY = {
     "RequestTimeout",
@@ -52,9 +57,15 @@ def is_refusal(error: Exception) -> bool:
     return _code(error) in _REFUSED
 
 
-def is_invalid(error: Exception) -> bool:
-    """Whether the service will never take this request, whatever the state of the device."""
-    return _code(error) == "ValidationException"
+def was_repeated(error: Exception) -> bool:
+    """Whether the AWS client had sent this request before, by itself, when the error came."""
+    return getattr(error, "response", {}).get("ResponseMetadata", {}).get("RetryAttempts", 0) > 0
+
+
+def is_free(task: Json) -> bool:
+    """Braket bills no task that failed, was cancelled or ran in a reservation."""
+    kinds = [association.get("type") for association in task.get("associations") or ()]
+    return task["status"] != "COMPLETED" or "RESERVATION_TIME_WINDOW_ARN" in kinds
 
 
 @dataclass(frozen=True)
@@ -86,8 +97,17 @@ class Service:
     def poll_interval(self) -> float:
         return (self.device.properties.service.getTaskPollIntervalMillis or 1000) / 1000
 
-    def request(self, sources: Sequence[str], shots: int) -> Json:
-        """The arguments of CreateQuantumTask, apart from the client token."""
+    @property
+    def in_reservation(self) -> bool:
+        """Whether the SDK's ``DirectReservation`` is in force for this device."""
+        reserved = os.environ.get("AMZN_BRAKET_RESERVATION_DEVICE_ARN") == self.device.arn
+        return reserved and bool(os.environ.get("AMZN_BRAKET_RESERVATION_TIME_WINDOW_ARN"))
+
+    def request(self, sources: Sequence[str], shots: int, token: str) -> Json:
+        """The arguments of CreateQuantumTask, apart from the client token.
+
+        Braket never tells a task's token, so the folder of its results is named after it.
+        """
         from braket.ir.openqasm import Program, ProgramSet
 
         programs = [Program(source=source, inputs={}) for source in sources]
@@ -96,7 +116,7 @@ class Service:
         return {
             "deviceArn": self.device.arn,
             "outputS3Bucket": bucket,
-            "outputS3KeyPrefix": prefix,
+            "outputS3KeyPrefix": f"{prefix.rstrip('/')}/{token}",
             "shots": shots,
             "action": action.json(),
         }
@@ -104,6 +124,23 @@ class Service:
     def submit(self, request: Json, token: str) -> str:
         """The task's ARN. The session adds a Hybrid Job's token and a reservation by itself."""
         return self._session.create_quantum_task(**request, clientToken=token)
+
+    def find(self, token: str, sent: float) -> str | None:
+        """The ARN of the task that was sent under this token, if Braket lists it to this user."""
+        since = datetime.fromtimestamp(sent - _CLOCK_ERROR_SECONDS, UTC)
+        filters = [
+            {"name": "deviceArn", "operator": "EQUAL", "values": [self.device.arn]},
+            {"name": "createdAt", "operator": "GT", "values": [f"{since:%Y-%m-%dT%H:%M:%SZ}"]},
+        ]
+        query: Json = {"filters": filters}
+        with suppress(exceptions.ClientError, *_NETWORK):
+            while query.get("nextToken", "") is not None:
+                page = self._session.braket_client.search_quantum_tasks(**query)
+                for task in page["quantumTasks"]:
+                    if token in task["outputS3Directory"]:
+                        return task["quantumTaskArn"]
+                query["nextToken"] = page.get("nextToken") or None
+        return None
 
     def poll(self, arn: str) -> Json:
         return self._session.get_quantum_task(arn)

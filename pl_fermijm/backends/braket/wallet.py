@@ -6,6 +6,12 @@ from math import fsum
 from numbers import Real
 
 _LOCK = threading.Lock()
+#: Dollars. A cap that equals a quote must not fail on how the prices were summed.
+_ROUNDING = 1e-9
+
+
+class OverBudget(ValueError):
+    """Tasks were not sent, because they would take a device over its ``max_dollars``."""
 
 
 class Wallet:
@@ -30,8 +36,8 @@ class Wallet:
         with _LOCK:
             spent = fsum(self._charges.values())
             new = fsum(dollars for token, dollars in charges.items() if token not in self._charges)
-            if new and self.max_dollars is not None and spent + new > self.max_dollars + 1e-9:
-                raise ValueError(
+            if new and self.max_dollars is not None and spent + new > self.max_dollars + _ROUNDING:
+                raise OverBudget(
                     f"{purpose} would cost ${new:,.2f} on top of the ${spent:,.2f} that this "
                     f"device has spent, which is over max_dollars={self.max_dollars}, so it "
                     "was not sent. Raise max_dollars or lower the shots."
@@ -43,7 +49,3 @@ class Wallet:
         with _LOCK:
             if token in self._charges:
                 self._charges[token] = dollars
-
-    def release(self, token: str) -> None:
-        with _LOCK:
-            self._charges.pop(token, None)

@@ -22,15 +22,16 @@ emulator = cache(LocalEmulator.from_json)
 
 
 @cache
-def request_shape():
+def request_shape(operation="CreateQuantumTask"):
     loader = Loader([Loader.BUILTIN_DATA_PATH], include_default_search_paths=False)
     model = ServiceModel(loader.load_service_model("braket", "service-2"))
-    return model.operation_model("CreateQuantumTask").input_shape
+    return model.operation_model(operation).input_shape
 
 
-def error(code, message="", status=400):
+def error(code, message="", status=400, retries=0):
     body = {"Code": code, "Message": message}
-    return ClientError({"Error": body, "ResponseMetadata": {"HTTPStatusCode": status}}, "Braket")
+    metadata = {"HTTPStatusCode": status, "RetryAttempts": retries}
+    return ClientError({"Error": body, "ResponseMetadata": metadata}, "Braket")
 
 
 def require(condition, message):
@@ -67,6 +68,9 @@ class Service:
             moments: an exception, a function to call, or None.
         fates: what becomes of the next tasks: "FAILED", "CANCELLED", "SLOW", "SHORT", None, or
             the positions of the circuits that fail.
+        spending_limit: the dollars beyond which a request is refused, a repeated one too.
+        remembers_tokens: False once the service no longer knows a repeated request.
+        may_search: whether the user is allowed to list tasks.
     """
 
     def __init__(self, properties, seed=0, status="ONLINE", minimum_holds_for_each=True):
@@ -78,16 +82,35 @@ class Service:
         self.faults = {"create": [], "accepted": [], "poll": [], "download": []}
         self.failure = {"failureReason": "ion lost", "retryable": True, "category": "DEVICE"}
         self.split_files = self.kind == "rigetti"
+        self.spending_limit, self.remembers_tokens, self.may_search = np.inf, True, True
 
     @property
     def bill(self):
-        """Tasks, circuits, shots and dollars of all that was accepted."""
+        """Tasks, circuits and shots of all that was accepted, and the dollars that are billed."""
         shots = sum(task["shots"] for task in self.tasks)
-        cost = self.properties["service"]["deviceCost"]
-        minutes = len(self.tasks) * max(self.milliseconds, 3000) / 60_000
-        by_shot = 0.3 * len(self.tasks) + shots * cost["price"]
-        dollars = by_shot if cost["unit"] == "shot" else minutes * cost["price"]
+        billed = [task for task in self.tasks if self.ending(task) == "COMPLETED"]
+        dollars = sum(self.price(task["request"]) for task in billed)
         return len(self.tasks), sum(len(task["sources"]) for task in self.tasks), shots, dollars
+
+    def price(self, request):
+        cost = self.properties["service"]["deviceCost"]
+        if "associations" in request:
+            return 0.0
+        if cost["unit"] == "shot":
+            return 0.3 + request["shots"] * cost["price"]
+        return max(self.milliseconds, 3000) / 60_000 * cost["price"]
+
+    def ending(self, task):
+        if isinstance(task["fate"], list) and len(task["fate"]) >= len(task["sources"]):
+            return "FAILED"
+        return task["fate"] if task["fate"] in ("FAILED", "CANCELLED") else "COMPLETED"
+
+    def cancel_job(self, job_token):
+        """Cancelling a Hybrid Job cancels its open tasks."""
+        for task in self.tasks:
+            is_open = task["polls"] < 2 or task["fate"] == "SLOW"
+            if task["request"].get("jobToken") == job_token and is_open:
+                task.update(fate="CANCELLED", files={}, polls=0, waiting="CANCELLING")
 
     def trip(self, moment):
         fault = self.faults[moment].pop(0) if self.faults[moment] else None
@@ -110,7 +133,9 @@ class Service:
     def create_quantum_task(self, **request):
         validate_parameters(request, request_shape())
         self.trip("create")
-        for task in self.tasks:
+        if self.bill[3] + self.price(request) > self.spending_limit:
+            raise error("ValidationException", "over the spending limit")
+        for task in self.tasks if self.remembers_tokens else ():
             if task["request"]["clientToken"] == request["clientToken"]:
                 if task["request"] != request:
                     raise error("ValidationException", "the token was used for another request")
@@ -134,17 +159,19 @@ class Service:
         kind, shots = action.braketSchemaHeader.name, request["shots"]
         require(kind in self.properties["action"], f"{kind} is not supported")
         sources = [p.source for p in (action.programs if kind == PROGRAM_SET else [action])]
-        self.check_shots(kind, shots, len(sources))
+        reserved = "associations" in request
+        self.check_shots(kind, shots, len(sources), reserved)
         for source in set(sources):
-            self.check_circuit(qasm.parse(source), shots)
+            self.check_circuit(qasm.parse(source), shots, reserved)
         self.check_with_emulator(kind, sources, shots)
         arn = f"arn:aws:braket:us-east-1:000000000000:quantum-task/{len(self.tasks)}"
         task = {"arn": arn, "request": request, "kind": kind, "shots": shots, "sources": sources}
         task |= {"polls": 0, "fate": self.fates.pop(0) if self.fates else None}
         return task | {"files": self.result_files(task)}
 
-    def check_shots(self, kind, shots, count):
-        least, most = self.properties["service"]["shotsRange"]
+    def check_shots(self, kind, shots, count, reserved):
+        ranges = self.properties["service"]
+        least, most = (reserved and ranges.get("reservationShotsRange")) or ranges["shotsRange"]
         require(shots % count == 0, "shots must be equal")
         require(shots // count <= most and shots >= least, "shots out of range")
         require(shots // count >= least or not self.minimum_holds_for_each, "too few shots each")
@@ -154,14 +181,25 @@ class Service:
             require(shots <= limits["maximumTotalShots"], "too many shots")
             require(shots >= limits.get("minimumTotalShots", 1), "too few shots")
 
-    def check_circuit(self, program, shots):
+    def check_circuit(self, program, shots, reserved):
         require(bool(program.measured) == bool(shots) != bool(program.results), "no result")
         require(len(set(program.measured)) == len(program.measured), "measured twice")
         touched = {q for _, _, qubits in program.gates for q in qubits}
         require(set(program.measured) <= touched, "a measured qubit has no gate")
         require(program.verbatim == (self.kind != "simulator"), "verbatim is for QPUs")
-        require(self.kind != "ionq" or len(program.gates) <= 2000, "too many gates")
-        supported = self.properties["action"][PROGRAM]["supportedOperations"]
+        most_gates = 5000 if reserved else 2000
+        require(self.kind != "ionq" or len(program.gates) <= most_gates, "too many gates")
+        rules = self.properties["action"][PROGRAM]
+        if shots and rules.get("requiresAllQubitsMeasurement"):
+            require(sorted(program.measured) == program.qubits, "every qubit must be measured")
+        if rules.get("requiresContiguousQubitIndices"):
+            require(program.qubits == list(range(len(touched))), "qubits must be contiguous")
+        least_shots = {entry["name"]: entry["minShots"] for entry in rules["supportedResultTypes"]}
+        for letters, _ in program.results:
+            name = "Probability" if letters is None else "Expectation"
+            require(least_shots.get(name) == 0, f"{name} needs shots")
+        # The capture of SV1 names no gates for OpenQASM.
+        supported = rules.get("supportedOperations") or ("rx", "rz", "cz")
         for name, angle, _ in program.gates:
             require(program.verbatim or name in supported, f"{name} is not supported")
             require(name != "zz" or 0 < angle <= np.pi / 2, f"zz({angle})")
@@ -258,18 +296,31 @@ class Service:
         if task is None:
             raise error("ResourceNotFoundException", "no such task", 404)
         task["polls"] += 1
-        status = task["fate"] if task["fate"] in ("FAILED", "CANCELLED") else "COMPLETED"
-        if isinstance(task["fate"], list) and len(task["fate"]) >= len(task["sources"]):
-            status = "FAILED"
+        status = self.ending(task)
+        if task["polls"] < 2 or task["fate"] == "SLOW":
+            status = task.get("waiting", "QUEUED")
         bucket, directory = self.location(task)
         return {
             "quantumTaskArn": task["arn"],
-            "status": "QUEUED" if task["polls"] < 2 or task["fate"] == "SLOW" else status,
+            "status": status,
+            "associations": task["request"].get("associations", []),
             "outputS3Bucket": bucket,
             "outputS3Directory": directory,
             "actionMetadata": {"actionType": task["kind"]},
             "queueInfo": {"position": "7", "queuePriority": "Normal"},
         } | ({"failureReason": "the fridge warmed up"} if status == "FAILED" else {})
+
+    def search_quantum_tasks(self, **query):
+        """Two tasks a page."""
+        validate_parameters(query, request_shape("SearchQuantumTasks"))
+        if not self.may_search:
+            raise error("AccessDeniedException", "may not search", 403)
+        start = int(query.get("nextToken", 0))
+        found = [
+            {"quantumTaskArn": task["arn"], "outputS3Directory": self.location(task)[1]}
+            for task in self.tasks[start : start + 2]
+        ]
+        return {"quantumTasks": found} | ({"nextToken": str(start + 2)} if found else {})
 
     def download(self, bucket, key):
         self.trip("download")
