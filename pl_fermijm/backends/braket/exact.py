@@ -91,7 +91,7 @@ class _ResultTypes:
         self.names.update(weights)
 
         def mean(values: dict[str, float]) -> Any:
-            # A rerun's sum may have terms of the size of rounding errors that the first run's lacked.
+            # A rerun's sum may have more terms than the first run's, as small as rounding errors.
             lacking = [name for name in weights if name not in values]
             if any(abs(weights[name]) > TOLERANCE for name in lacking):
                 raise ValueError(f"The simulator's result has no {lacking[0]}.")
