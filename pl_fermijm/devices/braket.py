@@ -6,21 +6,25 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from pennylane.devices import MCMConfig
+from pennylane.tape import QuantumScript
+
 from pl_fermijm.backends.braket.backend import BraketBackend
 from pl_fermijm.backends.braket.collector import Patience
-from pl_fermijm.backends.braket.journal import Journal, default_folder
+from pl_fermijm.backends.braket.journal import Journal, default_folder, holding_calls
 from pl_fermijm.backends.braket.service import Service
 from pl_fermijm.backends.braket.wallet import Wallet
-from pl_fermijm.backends.packing import TaskLimits
 from pl_fermijm.compiler.compile import Compiler
 from pl_fermijm.devices.joint import JointDevice
+from pl_fermijm.devices.version1 import ResumingDevice
 from pl_fermijm.planning.options import Options
 from pl_fermijm.targets.target import Target
 
+#: The SDK's own default, since a QPU's queue can take days.
 _FIVE_DAYS = 432_000.0
 
 
-class BraketDevice(JointDevice):
+class BraketDevice(ResumingDevice):
     """Measures ``expval(H)`` jointly on a QPU or an on-demand simulator of Amazon Braket.
 
     Each call is compiled, checked against the device's limits and packed into few tasks. A call
@@ -68,13 +72,23 @@ class BraketDevice(JointDevice):
         interval = service.poll_interval if poll_interval_seconds is None else poll_interval_seconds
         backend = BraketBackend(
             Compiler.of(target, chain),
-            TaskLimits.of(target, lift_shot_minimum),
+            lift_shot_minimum,
             _opened_journal(journal, arn),
             service,
             wallet,
             Patience(poll_timeout_seconds, interval, max_retries),
         )
         super().__init__(backend, wires=wires, shots=shots, **options)
+
+    def results(
+        self,
+        tapes: Sequence[QuantumScript],
+        mcm_config: MCMConfig | None = None,
+        errors: bool = False,
+    ) -> tuple[Any, ...]:
+        """The call stays in the journal until its bits have become values."""
+        with holding_calls():
+            return JointDevice.results(self.for_call(tapes, errors), tapes, mcm_config, errors)
 
     @property
     def name(self) -> str:
@@ -87,7 +101,7 @@ class BraketDevice(JointDevice):
 
     @property
     def dollars(self) -> float:
-        """What this device has spent so far, at list prices, failed tasks included."""
+        """What this device has spent so far, at list prices. Tasks under way count in full."""
         return self.backend.wallet.spent
 
     @property

@@ -1,24 +1,45 @@
-"""Recognises a call in another process, where its numbers may differ in the last bits."""
+"""Recognises a call or a circuit in another process, where numbers may differ in the last bits.
+
+Journals and records on users' disks hold these identities. So each lists its contents by hand, and
+none may change: something new is added only where it differs from its default.
+"""
 
 import hashlib
 import zlib
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import astuple, dataclass, is_dataclass
 from typing import Any
 
 import numpy as np
+import pennylane as qp
+from pennylane import measurements
 from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Operator
 from pennylane.pauli import PauliSentence
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
-from pl_fermijm.interop.observables import FermionicSum, Reading, read
+from pl_fermijm.execution.experiment import Job
+from pl_fermijm.interop.observables import FermionicSum, MonomialsMP, Reading, read
+from pl_fermijm.planning.options import Options
+from pl_fermijm.planning.states import Measured
 from pl_fermijm.plans.basis import Gaussian, Local
 
 #: Angles this close give the same circuit, to well within any device's own precision.
 TOLERANCE = 1e-6
+#: Frequencies with no rational ratio, so that no simple change escapes all four projections.
 _PROBES = np.sqrt([2.0, 3.0, 5.0, 7.0])
+#: An option's numbers are rounded at this scale, at which no round number lies near a tie.
+_OPTION_SCALE = 98_765.4
+#: Every measurement that Braket can give, a subclass before its base.
+_MEASUREMENTS = {
+    "MonomialsMP": MonomialsMP,
+    "ExpectationMP": measurements.ExpectationMP,
+    "VarianceMP": measurements.VarianceMP,
+    "ProbabilityMP": measurements.ProbabilityMP,
+    "SampleMP": measurements.SampleMP,
+    "CountsMP": measurements.CountsMP,
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +51,7 @@ class Fingerprint:
 
     @classmethod
     def of(cls, *values: Any) -> "Fingerprint":
+        """Of tapes, operators, arrays and plain values, in any nesting of lists."""
         reader = _Reader()
         reader.read(values)
         return cls(reader.digest.hexdigest()[:24], reader.numbers)
@@ -37,14 +59,53 @@ class Fingerprint:
     def to_json(self) -> dict[str, Any]:
         return {"digest": self.digest, "numbers": self.numbers}
 
-    @classmethod
-    def from_json(cls, saved: dict[str, Any]) -> "Fingerprint":
-        return cls(saved["digest"], saved["numbers"])
-
-    def matches(self, other: "Fingerprint") -> bool:
-        if (self.digest, len(self.numbers)) != (other.digest, len(other.numbers)):
+    def matches(self, saved: Mapping[str, Any]) -> bool:
+        """Whether ``to_json`` gave this for the same thing."""
+        if (self.digest, len(self.numbers)) != (saved["digest"], len(saved["numbers"])):
             return False
-        return np.allclose(self.numbers, other.numbers, rtol=0, atol=TOLERANCE)
+        return np.allclose(self.numbers, saved["numbers"], rtol=0, atol=TOLERANCE)
+
+
+def call_identity(
+    sources: Sequence[QuantumScript], options: Options, purpose: str = ""
+) -> Fingerprint:
+    """A call is its tapes, its options but for the seed, and its purpose."""
+    settings = planning_identity(options) + bytes([bool(options.mitigate)]) + purpose.encode()
+    if isinstance(options.mitigate, str):
+        settings += options.mitigate.encode()
+    return Fingerprint.of(sources, settings)
+
+
+def planning_identity(options: Options) -> bytes:
+    """The options that shape a plan. A reference may differ by a phase."""
+    names: list[Any] = [options.scheme, options.max_circuits, options.wire_order]
+    arrays = []
+    if isinstance(options.reference, np.ndarray):
+        arrays.append(options.reference)
+    if isinstance(options.reference, Measured):
+        arrays.append(options.reference.as_reference().quadratic)
+    if plan := options.plan:
+        names += [plan.scheme, plan.wires, plan.wire_order, plan.n_circuits]
+        arrays += [*(basis_array(setting.basis) for setting in plan.fixed), plan.shares]
+    numbers = b"".join(np.round(np.abs(array) * _OPTION_SCALE).tobytes() for array in arrays)
+    return hashlib.sha256(repr(names).encode() + numbers).digest()
+
+
+def circuits_identity(jobs: Sequence[Job], plain: Sequence[QuantumScript]) -> Fingerprint:
+    """The circuits of a call, as a journal of version 1 knows them."""
+    listed = []
+    for job in jobs:
+        batches = []
+        for batch in job.batches:
+            # The only local basis of that version is the three-axis one, which has no rotation.
+            rotation = batch.basis.rotation if isinstance(batch.basis, Gaussian) else None
+            batches.append((rotation, batch.shots, batch.frames, batch.flips))
+        listed.append((job.operations, job.wires, batches))
+    return Fingerprint.of(listed, plain)
+
+
+def basis_array(basis: Gaussian | Local) -> np.ndarray:
+    return basis.rotation if isinstance(basis, Gaussian) else basis.axes
 
 
 class _Reader:
@@ -59,23 +120,21 @@ class _Reader:
         elif isinstance(value, MeasurementProcess):
             self._read_measurement(value)
         elif isinstance(value, Operator):
-            self.read((value.name, value.wires, value._flatten()))
+            parameters, structure = qp.pytrees.flatten(value, lambda part: part is not value)
+            self.read((value.name, value.wires, (parameters, structure.metadata)))
         elif isinstance(value, Wires):
             self._note([str(wire) for wire in value])
         elif isinstance(value, Mapping):
             self.read(list(value.items()))
-        elif isinstance(value, Gaussian):
-            self.read(value.rotation)
-        elif isinstance(value, Local):
-            self.read(None if np.allclose(value.axes, 3**-0.5) else value.axes)
-        elif is_dataclass(value):
-            self.read([getattr(value, field.name) for field in fields(value)])
         elif isinstance(value, list | tuple):
             self._note(len(value))
             for item in value:
                 self.read(item)
         elif isinstance(value, int | float | complex) or hasattr(value, "__array__"):
             self._read_array(np.asarray(value))
+        elif is_dataclass(value) and not isinstance(value, type):
+            # This and the next are settings of users' own gates, such as a function to apply.
+            self.read(astuple(value))
         else:
             self._note(getattr(value, "__qualname__", value))
 
@@ -88,14 +147,14 @@ class _Reader:
             self._note(array.tolist())
             return
         flat = np.append(array.real, array.imag if array.imag.any() else [])
-        self._keep(flat if len(flat) <= len(_PROBES) else _project(np.arange(len(flat)) ** 2, flat))
-
-    def _keep(self, numbers: np.ndarray) -> None:
-        self.numbers.extend(numbers.astype(float).tolist())
+        if len(flat) > len(_PROBES):
+            flat = _project(np.arange(len(flat)) ** 2, flat)
+        self.numbers.extend(flat.astype(float).tolist())
 
     def _read_measurement(self, measurement: MeasurementProcess) -> None:
         """A sum reads the same whatever its order of terms and its terms near zero."""
-        self._note(type(measurement).__name__)
+        names = (name for name, kind in _MEASUREMENTS.items() if isinstance(measurement, kind))
+        self._note(next(names, "other"))
         observable = measurement.obs
         if observable is not None and observable.pauli_rep is not None:
             self._read_sum(observable.pauli_rep, _words)
@@ -105,11 +164,12 @@ class _Reader:
             self.read((measurement.wires, observable))
 
     def _read_sum(self, total: Any, split: Callable[[Any], tuple[list[bytes], Any]]) -> None:
+        # A gradient's tapes share their sum. It is kept, so that no other object takes its id.
         if id(total) not in self._sums:
             names, weights = split(total)
             keys = np.array([zlib.crc32(name) % 10**6 for name in names])
             self._sums[id(total)] = total, _project(keys, np.real(np.array(weights, complex)))
-        self._keep(self._sums[id(total)][1])
+        self.numbers.extend(self._sums[id(total)][1].tolist())
 
 
 def _monomials(reading: Reading) -> tuple[list[bytes], Any]:

@@ -1,39 +1,19 @@
 """``quote``: what a QNode would send to a Braket device, and what that would cost."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import wraps
 from typing import Any
 
 import pennylane as qp
 
-from pl_fermijm.backends.braket.backend import CountingBackend
+from pl_fermijm.backends.braket.contents import warn_of_noise
 from pl_fermijm.backends.packing import TaskLimits
+from pl_fermijm.backends.tasks import TaskBackend
 from pl_fermijm.compiler.compile import Compiler
-from pl_fermijm.devices.quoting import QuotingDevice
+from pl_fermijm.devices.quoting import Quote, QuotingDevice
 from pl_fermijm.execution.backend import Backend
 from pl_fermijm.targets.target import Target
 from pl_fermijm.transforms.qnodes import device_of
-
-
-@dataclass(frozen=True)
-class Quote:
-    """A bill at list prices, if no task fails.
-
-    Attributes:
-        circuits: as Braket counts them, so a circuit that a program set repeats counts each time.
-        dollars: for a simulator, which bills by the minute, the least that the tasks can cost.
-    """
-
-    tasks: int
-    circuits: int
-    shots: int
-    dollars: float
-
-    def __repr__(self) -> str:
-        counts = f"{self.shots:,} shots in {self.circuits:,} circuits, counting repeats"
-        price = f"${self.dollars:,.{2 if self.dollars >= 1 else 4}f}"
-        return f"<Quote: {price} for {self.tasks} task{'s' * (self.tasks != 1)}, {counts}>"
 
 
 def quote(
@@ -67,37 +47,40 @@ def quote(
     (1, 1000, 80.3)
     """
     device = device_of(qnode, "quote", options)
-    counter = _counter(device.backend, target, chain, lift_shot_minimum)
+    machine = _machine(device.backend, target, chain, lift_shot_minimum)
 
     @wraps(qnode.func)
     def run(*args: Any, **kwargs: Any) -> Quote:
-        quoting = QuotingDevice(device, counter)
+        quoting = QuotingDevice(device, machine)
         counted = qp.QNode.update(qnode, device=quoting)
         if gradient:
             _differentiate(counted, args, kwargs)
         else:
             counted(*args, **kwargs)
-        tasks = quoting.tasks
-        circuits, shots = sum(len(t.circuits) for t in tasks), sum(t.shots for t in tasks)
-        return Quote(len(tasks), circuits, shots, counter.limits.dollars(tasks))
+        warn_of_noise(quoting.quote.error_free, machine.compiler.target.name)
+        return quoting.quote
 
     return run
 
 
-def _counter(
-    backend: Backend, target: Target | str | None, chain: Sequence[int] | None, lift: bool | None
-) -> CountingBackend:
-    """Counts for the device's own machine, with its journal, unless another is named."""
-    own = backend.compiler if target is None else Compiler.of(target, None)
-    if own is None:
+def _machine(
+    own: Backend, target: Target | str | None, chain: Sequence[int] | None, lift: bool | None
+) -> TaskBackend:
+    """The device's own machine, with its journal, unless another is named."""
+    if target is not None:
+        compiler = Compiler.of(target, chain)
+        return TaskBackend(compiler, TaskLimits.of(compiler.target, bool(lift)))
+    if own.compiler is None:
         raise ValueError(
             "quote needs to know the machine, and this QNode's device is not one. Pass "
             'target="ionq-forte", target="rigetti-cepheus" or a Target.'
         )
-    compiler = own if chain is None else Compiler.of(own.target, chain)
-    limits = getattr(backend, "limits", None) if target is None and lift is None else None
-    journal = getattr(backend, "journal", None) if limits else None
-    return CountingBackend(compiler, limits or TaskLimits.of(own.target, bool(lift)), journal)
+    if isinstance(own, TaskBackend) and chain is None and lift is None:
+        return own
+    compiler = own.compiler if chain is None else Compiler.of(own.compiler.target, chain)
+    if isinstance(own, TaskBackend) and lift is None:
+        return TaskBackend(compiler, own.limits, own.journal)
+    return TaskBackend(compiler, TaskLimits.of(compiler.target, bool(lift)))
 
 
 def _differentiate(qnode: qp.QNode, args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:

@@ -34,7 +34,11 @@ def test_an_interrupted_call_is_collected_for_nothing(name, interrupted):
     service, journal, expected = interrupted(name, case)
     paid_shots = service.bill[2]
     result = case.run(service, journal, max_dollars=None if case.value_shots else 0)
-    assert numbers(result) == pytest.approx(expected["numbers"], abs=1e-7)
+    found, wanted = numbers(result), expected["numbers"]
+    if isinstance(result, fjm.Estimate):
+        # Where a circuit has few shots, its part of the error bar comes from a model.
+        assert found.pop(1) == pytest.approx(wanted.pop(1), rel=1e-3)
+    assert found == pytest.approx(wanted, abs=1e-7)
     assert service.bill[2] <= paid_shots + case.value_shots
     assert not list(journal.glob("*.jsonl"))
 

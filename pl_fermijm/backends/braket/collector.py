@@ -10,6 +10,7 @@ from numbers import Integral, Real
 import numpy as np
 from tqdm import tqdm
 
+from pl_fermijm.backends.braket import ledger
 from pl_fermijm.backends.braket.journal import Entry, Event
 from pl_fermijm.backends.braket.programs import Program
 from pl_fermijm.backends.braket.service import (
@@ -22,7 +23,6 @@ from pl_fermijm.backends.braket.service import (
 )
 from pl_fermijm.backends.braket.wallet import Wallet
 from pl_fermijm.backends.packing import Task, TaskLimits
-from pl_fermijm.devices.braket import ledger
 
 _ENDED = ("COMPLETED", "FAILED", "CANCELLED")
 #: Rounds in a row with no request answered, and the longest pause between them in seconds. They

@@ -18,7 +18,8 @@ from filelock import FileLock, Timeout
 
 from pl_fermijm.execution.identity import Fingerprint
 
-FORMAT, VERSION = "pl-fermijm journal", 1
+FORMAT, VERSION = "pl-fermijm journal", 2
+_VERSION_1 = b'{"format": "pl-fermijm journal", "version": 1,'
 
 #: A process holds the folder's gate for as long as it takes to read one file.
 _GATE_TIMEOUT_SECONDS = 120
@@ -102,7 +103,7 @@ class Entry:
         *lines, torn = self.path.read_bytes().split(b"\n")
         if lines:
             self.header = _parse(self.path, 1, lines[0])
-            if not call.matches(Fingerprint.from_json(self.header["call"])):
+            if not call.matches(self.header["call"]):
                 return False
         for number, line in enumerate(lines[1:], 2):
             self._apply(_parse(self.path, number, line))
@@ -128,7 +129,7 @@ class Entry:
             del self.tasks[event["token"]]
 
     def finish(self) -> None:
-        """Moves the file where no call looks for it, and leaves out the bulky requests."""
+        """Moves the file where no call looks for it, and leaves out the bulky programs."""
         if not self._lock.is_locked:
             return
         kept = self.path.parent / "finished" / self.path.name
@@ -137,7 +138,8 @@ class Entry:
         with suppress(OSError):
             if tasks:
                 kept.parent.mkdir(exist_ok=True)
-                _write(kept, [self.header, *tasks], "w")
+                header = {key: value for key, value in self.header.items() if key != "contents"}
+                _write(kept, [header, *tasks], "w")
         self.path.unlink(missing_ok=True)
         self.unlock()
 
@@ -184,6 +186,16 @@ class Journal:
     def unfinished(self) -> list[Path]:
         """The files of the calls that were interrupted."""
         return [entry.path for entry in self._interrupted(None)]
+
+    def angles_of_version_1(self) -> list[list[float]]:
+        """The gate angles of each call that an earlier release left unfinished."""
+        angles = []
+        for path in self.folder.glob(f"{self._prefix}-*.jsonl"):
+            # The file's own call reports any damage. A later version's first line can be long.
+            with suppress(OSError, ValueError, KeyError), path.open("rb") as file:
+                if (start := file.read(len(_VERSION_1))) == _VERSION_1:
+                    angles.append(json.loads(start + file.readline())["angles"])
+        return angles
 
     def _interrupted(self, call: Fingerprint | None, keep_lock: bool = False) -> Iterator[Entry]:
         digest = "" if call is None else call.digest

@@ -9,7 +9,8 @@ import numpy as np
 from tests.oracle import PAULI
 
 QUBIT = r"(?:\$\d+|q\[\d+\])"
-GATE = re.compile(rf"([a-z]+2?)(?:\((-?[\d.]+(?:e[-+]?\d+)?)\))? ({QUBIT}(?:, {QUBIT})?);")
+ANGLE = r"-?[\d.]+(?:e[-+]?\d+)?"
+GATE = re.compile(rf"([a-z]+2?)(?:\(({ANGLE}(?:, {ANGLE})?)\))? ({QUBIT}(?:, {QUBIT})?);")
 MEASURE = re.compile(rf"b\[(\d+)\] = measure ({QUBIT});")
 EXPECTATION = re.compile(rf"#pragma braket result expectation ((?:[xyz]\({QUBIT}\)(?: @ )?)+)")
 PROBABILITY = re.compile(rf"#pragma braket result probability ((?:{QUBIT}(?:, )?)+)")
@@ -43,7 +44,8 @@ def parse(source):
         elif line.startswith("qubit["):
             (size,) = numbers(line)
         elif (match := GATE.fullmatch(line)) and boxed == program.verbatim:
-            program.gates.append((match[1], match[2] and float(match[2]), numbers(match[3])))
+            angles = tuple(map(float, re.findall(ANGLE, match[2] or "")))
+            program.gates.append((match[1], angles, numbers(match[3])))
         elif (match := MEASURE.fullmatch(line)) and int(match[1]) == len(program.measured):
             program.measured += numbers(match[2])
         elif match := EXPECTATION.fullmatch(line):
@@ -62,9 +64,13 @@ def parse(source):
 
 
 @lru_cache(4096)
-def matrix(name, angle):
+def matrix(name, angles):
     if name == "cz":
         return np.diag([1, 1, 1, -1])
+    if name == "prx":
+        tilt, phase = angles
+        return matrix("rz", (phase,)) @ matrix("rx", (tilt,)) @ matrix("rz", (-phase,))
+    (angle,) = angles
     if name in ("gpi", "gpi2"):
         axis = np.cos(angle) * PAULI["X"] + np.sin(angle) * PAULI["Y"]
         return axis if name == "gpi" else (np.eye(2) - 1j * axis) / np.sqrt(2)
@@ -85,8 +91,8 @@ def final_state(source):
     axis = {qubit: k for k, qubit in enumerate(program.qubits)}
     state = np.zeros((2,) * len(axis), complex)
     state.flat[0] = 1
-    for name, angle, qubits in program.gates:
-        state = apply(matrix(name, angle), [axis[q] for q in qubits], state)
+    for name, angles, qubits in program.gates:
+        state = apply(matrix(name, angles), [axis[q] for q in qubits], state)
     return state, axis
 
 

@@ -200,11 +200,11 @@ class Service:
             require(least_shots.get(name) == 0, f"{name} needs shots")
         # The capture of SV1 names no gates for OpenQASM.
         supported = rules.get("supportedOperations") or ("rx", "rz", "cz")
-        for name, angle, _ in program.gates:
+        for name, angles, _ in program.gates:
             require(program.verbatim or name in supported, f"{name} is not supported")
-            require(name != "zz" or 0 < angle <= np.pi / 2, f"zz({angle})")
+            require(name != "zz" or 0 < angles[0] <= np.pi / 2, f"zz{angles}")
             if name == "rx" and program.verbatim:
-                require(abs(angle) in (np.pi / 2, np.pi), f"rx({angle})")
+                require(abs(angles[0]) in (np.pi / 2, np.pi), f"rx{angles}")
 
     def check_with_emulator(self, kind, sources, shots):
         """The emulator looks at names, qubits and edges, so it is shown each kind of gate once."""
@@ -212,8 +212,8 @@ class Service:
             return
         gates = chain.from_iterable(qasm.parse(source).gates for source in set(sources))
         circuit = Circuit()
-        for (name, qubits), angle in {(n, q): a for n, a, q in gates}.items():
-            getattr(circuit, name)(*qubits, *([] if angle is None else [angle]))
+        for (name, qubits), angles in {(n, q): a for n, a, q in gates}.items():
+            getattr(circuit, name)(*qubits, *angles)
         boxed = Circuit().add_verbatim_box(circuit)
         emulator(self.text).validate(ProgramSet([boxed], shots) if kind == PROGRAM_SET else boxed)
 

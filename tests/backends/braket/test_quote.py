@@ -5,7 +5,9 @@ import pennylane as qp
 import pytest
 
 import pl_fermijm as fjm
-from tests.backends.braket import properties
+from pl_fermijm.devices.quoting import price
+from pl_fermijm.execution.weighted_sum import WeightedSum
+from tests.backends.braket import properties, qasm
 from tests.backends.braket.problems import chain, connect, totals
 from tests.backends.braket.stand_in import Service
 
@@ -14,9 +16,9 @@ def test_any_device_is_quoted_for_a_named_target():
     energy = chain(2).qnode(qp.device("lightning.qubit", wires=4), 20_000)
     quoted = fjm.quote(energy, target="ionq-forte")(0.3)
     assert totals(quoted) == (1, 100, 20_000, pytest.approx(0.3 + 20_000 * 0.08))
-    assert (
-        repr(quoted)
-        == "<Quote: $1,600.30 for 1 task, 20,000 shots in 100 circuits, counting repeats>"
+    assert repr(dataclasses.replace(quoted, error_free=0.5)) == (
+        "<Quote: $1,600.30 for 1 task, 20,000 shots in 100 circuits, counting repeats; "
+        "50% of the shots meet no error>"
     )
     with pytest.raises(dataclasses.FrozenInstanceError):
         quoted.dollars = 0
@@ -97,3 +99,43 @@ def test_gradients_in_angles_and_coefficients_are_as_quoted(interface, method):
     assert getattr(x, "grad", None) is None
     qp.math.grad(energy)(x)
     assert totals(quoted) == pytest.approx(service.bill)
+
+
+def entangled(layers):
+    for k in range(layers):
+        qp.RY(0.3 + k, 1), qp.CZ([0, 1]), qp.RX(0.2 * k, 1), qp.CZ([1, 2])
+    return qp.probs([0, 1, 2])
+
+
+def test_the_chance_of_no_error_is_that_of_the_program_that_is_sent():
+    service = Service(properties.rigetti())
+    circuit = qp.set_shots(qp.QNode(entangled, connect(service, 3)), 100)
+    quoted = fjm.quote(circuit)(10)
+    circuit(10)
+    names = [name for name, _, _ in qasm.parse(service.tasks[0]["sources"][0]).gates]
+    # An error is 3/2 and 5/4 times as likely as a gate's average infidelity says.
+    expected = (1 - 0.0015) ** names.count("rx") * (1 - 0.0125) ** names.count("cz") * 0.97**3
+    assert quoted.error_free == pytest.approx(expected)
+    assert 0.1 < expected < 0.9
+
+
+@pytest.mark.filterwarnings("error:.*mostly noise")
+def test_a_circuit_that_would_return_noise_is_warned_of_before_it_is_sent():
+    service = Service(properties.rigetti())
+    circuit = qp.set_shots(qp.QNode(entangled, connect(service, 3)), 100)
+    for function in (fjm.quote(circuit), circuit):
+        with pytest.raises(UserWarning, match="mostly noise"):
+            function(200)
+    assert not service.tasks
+    circuit(10)
+
+
+def test_the_price_of_weighted_sums_is_their_bill():
+    service = Service(properties.rigetti())
+    device = connect(service)
+    tapes = [qp.workflow.construct_tape(chain(2).qnode(device))(x) for x in (0.1, 0.9, 1.7)]
+    sums = [WeightedSum(tapes[:2], [0.5, -1.5], 4000), WeightedSum(tapes[2:], [1.0], 2000)]
+    quoted = price(device, sums)
+    device.estimate_sums(sums)
+    assert totals(quoted) == pytest.approx(service.bill)
+    assert quoted.tasks == 1

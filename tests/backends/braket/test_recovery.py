@@ -15,7 +15,9 @@ from botocore.exceptions import EndpointConnectionError
 from tqdm import tqdm
 
 from pl_fermijm import estimate, quote
-from tests.backends.braket import properties
+from pl_fermijm.compiler.compile import Compiler
+from pl_fermijm.devices.joint import JointDevice
+from tests.backends.braket import properties, qasm
 from tests.backends.braket.problems import chain, connect, totals
 from tests.backends.braket.stand_in import Service, error
 
@@ -223,7 +225,7 @@ def test_the_journal_is_no_cache(journal):
     service = interrupted(SETS, seed=1)
     values = {run(service, seed=1).value for _ in range(3)}
     assert len(values) == len(service.tasks) == 3
-    assert {path.name for path in journal.iterdir()} == {"designs-1", "finished"}
+    assert {path.name for path in journal.iterdir()} == {"gate.lock", "finished"}
     kept = "".join(path.read_text() for path in journal.glob("finished/*"))
     assert all(task["arn"] in kept for task in service.tasks)
 
@@ -260,14 +262,39 @@ def test_a_rerun_may_find_a_new_calibration():
     service.text = properties.rigetti(sets=False, worst=int(old.rsplit("$", 1)[1][:-1]))
     check(run(service))
     assert service.bill[2] == SHOTS
-    assert service.tasks[-1]["sources"][0].splitlines()[-4:] != old.splitlines()[-4:]
-
-
-def test_a_rerun_with_other_circuits_refuses_to_pay_again():
-    service = interrupted(properties.ionq())
-    with pytest.raises(ValueError, match="paid shots do not fit"):
-        run(service, lift_shot_minimum=True)
     check(run(service))
+    chains = [qasm.parse(task["sources"][0]).qubits for task in service.tasks]
+    # The interrupted call ends on its own qubits, and the next takes the best ones.
+    assert chains[2] == chains[0] != chains[-1]
+
+
+@pytest.mark.parametrize("options", [{}, FRAMES, {"mitigate": True}], ids=str)
+def test_a_rerun_draws_and_compiles_nothing(options, monkeypatch):
+    """So a later release may do both in any other way."""
+    expected = undisturbed(SINGLE, seed=1, **options)
+    service = interrupted(SINGLE, "create", after=2, seed=1, **options)
+    monkeypatch.setattr(JointDevice, "draw", lambda *args: pytest.fail("drawn"))
+    monkeypatch.setattr(Compiler, "circuits", lambda *args: pytest.fail("compiled"))
+    assert (run(service, **options), service.bill) == expected
+
+
+def test_a_rerun_with_other_trainable_terms_refuses_to_misread_the_shots():
+    service = Service(SETS)
+
+    def slope(word):
+        @qp.set_shots(200)
+        @qp.qnode(connect(service, 2))
+        def energy(weight):
+            return qp.expval(qp.dot([1.0, weight], [qp.Z(0), word]))
+
+        return qp.grad(energy)(qp.numpy.array(0.0))
+
+    service.faults["poll"] = [KeyboardInterrupt()]
+    with pytest.raises(KeyboardInterrupt):
+        slope(qp.Z(1))
+    with pytest.raises(ValueError, match="paid shots do not fit"):
+        slope(qp.X(0) @ qp.X(1))
+    assert slope(qp.Z(1)) > 0.5
     assert len(service.tasks) == 1
 
 
@@ -307,7 +334,7 @@ def test_a_torn_last_line_is_harmless(moment, after, journal):
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [('"version": 1', '"version": 2', "version 2"), ('"request"', "request", "Line 2 .* damaged")],
+    [('"version": 2', '"version": 3', "version 3"), ('"request"', "request", "Line 2 .* damaged")],
 )
 def test_a_newer_or_damaged_file_stops_the_call(old, new, message, journal):
     service = interrupted(SETS)

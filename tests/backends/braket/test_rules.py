@@ -141,16 +141,16 @@ def test_dollars_are_what_braket_bills(fate):
     assert (device.dollars == pytest.approx(price)) == (fate == "FAILED")
 
 
+@pytest.mark.filterwarnings("ignore:.*mostly noise")
 def test_a_reservation_is_free_and_has_its_own_limits():
     service = Service(properties.ionq())
-    device = connect(service, 2, max_dollars=0)
+    device = connect(service, 3, max_dollars=0)
 
     @qp.set_shots(20)
     @qp.qnode(device)
     def deep():
-        for k in range(350):
-            qp.RX(0.3 + k, 0), qp.RY(0.2 * k, 1), qp.CZ([0, 1])
-            qp.Barrier([0, 1])
+        for k in range(600):
+            qp.RX(0.3 + k, k % 3), qp.CNOT([k % 3, (k + 1) % 3])
         return qp.probs([0])
 
     with pytest.raises(ValueError, match="at most 2000"):
@@ -160,7 +160,7 @@ def test_a_reservation_is_free_and_has_its_own_limits():
         deep()
     assert totals(quoted) == service.bill == (1, 1, 20, 0)
     with pytest.raises(OverBudget):
-        chain(2).qnode(device.with_options(seed=1), 400).update(device=connect(service, max_dollars=0))(0.3)
+        qp.set_shots(qp.QNode(lambda: qp.probs([0]), device), 100)()
 
 
 @pytest.mark.parametrize("shared", [False, True], ids=["own", "capture"])
@@ -182,7 +182,10 @@ def test_sv1_takes_measurements_of_some_of_the_wires(shared, request):
 
 @pytest.mark.parametrize(
     ("ending", "shots", "message"),
-    [("bit[1] b;\nb[0] = measure q[0];", 10, "every qubit"), ("#pragma braket result probability q[0]", 0, "needs shots")],
+    [
+        ("bit[1] b;\nb[0] = measure q[0];", 10, "every qubit"),
+        ("#pragma braket result probability q[0]", 0, "needs shots"),
+    ],
 )
 def test_the_stand_in_refuses_what_sv1_does(ending, shots, message):
     service = Service(properties.simulator())
