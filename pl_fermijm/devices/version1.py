@@ -24,6 +24,7 @@ from pl_fermijm.devices.derivatives import _converting as converting
 from pl_fermijm.devices.joint import JointDevice
 from pl_fermijm.devices.request import PlainRequest
 from pl_fermijm.execution import identity
+from pl_fermijm.majorana.mappings import JORDAN_WIGNER
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.planning.assembly import Proposal
 from pl_fermijm.planning.cache import PlanCache
@@ -78,7 +79,8 @@ class _Version1Device(JointDevice):
     def __init__(self, device: JointDevice, designs: Path, frames: Frames | None) -> None:
         super().__init__(device.backend, device.wires)
         options = device.options
-        self._configure(replace(options, mitigate="twin" if options.mitigate else False))
+        method = "twin" if options.mitigate else False
+        self._configure(replace(options, mitigate=method, mapping=JORDAN_WIGNER))
         self.options, self._rng, self._frames = options, device._rng, frames
         if frames and options.plan is None and not options.strategy.blind:
             options = replace(options, max_circuits=self.mitigation.planning_limit())
@@ -109,7 +111,8 @@ class _Version1Plans(PlanCache):
         **__: Any,
     ) -> Plan:
         if (key := (terms.fingerprint, order)) not in self._made:
-            problem, designs = problem_of(terms, order, self._asked, mix), ()
+            problem = problem_of(terms, order, replace(self._asked, mapping=JORDAN_WIGNER), mix)
+            designs: tuple[TailoredDesign, ...] = ()
             path = self._designs / f"{self._name(problem.terms, mix)}.npz"
             with suppress(OSError, EOFError, BadZipFile), np.load(path, allow_pickle=False) as file:
                 designs = (TailoredDesign.from_arrays(dict(file)),)

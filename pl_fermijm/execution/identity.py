@@ -18,6 +18,7 @@ from pennylane.operation import Operator
 from pennylane.pauli import PauliSentence
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
+from scipy import sparse
 
 from pl_fermijm.execution.experiment import Job
 from pl_fermijm.interop.observables import FermionicSum, MonomialsMP, Reading, read
@@ -29,6 +30,8 @@ from pl_fermijm.plans.basis import Gaussian, Local
 TOLERANCE = 1e-6
 #: Frequencies with no rational ratio, so that no simple change escapes all four projections.
 _PROBES = np.sqrt([2.0, 3.0, 5.0, 7.0])
+#: Terms are told apart by keys below this, whose cosines are still exact to rounding.
+_KEYS = 10**6
 #: An option's numbers are rounded at this scale, at which no round number lies near a tie.
 _OPTION_SCALE = 98_765.4
 #: Every measurement that Braket can give, a subclass before its base.
@@ -87,6 +90,8 @@ def planning_identity(options: Options) -> bytes:
     if plan := options.plan:
         names += [plan.scheme, plan.wires, plan.wire_order, plan.n_circuits]
         arrays += [*(basis_array(setting.basis) for setting in plan.fixed), plan.shares]
+    if options.mapping is not None:
+        names.append(options.mapping)
     numbers = b"".join(np.round(np.abs(array) * _OPTION_SCALE).tobytes() for array in arrays)
     return hashlib.sha256(repr(names).encode() + numbers).digest()
 
@@ -130,6 +135,12 @@ class _Reader:
             self._note(len(value))
             for item in value:
                 self.read(item)
+        elif sparse.issparse(value):
+            entries = sparse.coo_array(value)
+            keys = (entries.row.astype(np.int64) * value.shape[1] + entries.col) % _KEYS
+            self.read(value.shape)
+            for part in (entries.data.real, entries.data.imag):
+                self.numbers.extend(_project(keys, part).tolist())
         elif isinstance(value, int | float | complex) or hasattr(value, "__array__"):
             self._read_array(np.asarray(value))
         elif is_dataclass(value) and not isinstance(value, type):
@@ -167,7 +178,7 @@ class _Reader:
         # A gradient's tapes share their sum. It is kept, so that no other object takes its id.
         if id(total) not in self._sums:
             names, weights = split(total)
-            keys = np.array([zlib.crc32(name) % 10**6 for name in names])
+            keys = np.array([zlib.crc32(name) % _KEYS for name in names])
             self._sums[id(total)] = total, _project(keys, np.real(np.array(weights, complex)))
         self.numbers.extend(self._sums[id(total)][1].tolist())
 

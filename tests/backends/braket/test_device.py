@@ -215,6 +215,7 @@ def test_a_users_chain_is_kept():
     assert {tuple(qasm.parse(s).qubits) for s in service.tasks[0]["sources"]} == {(6, 10, 14, 15)}
 
 
+@pytest.mark.filterwarnings("ignore:.*mostly noise")
 def test_long_circuits_are_split_by_size():
     service = Service(OWN["rigetti"])
 

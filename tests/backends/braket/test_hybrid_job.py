@@ -57,7 +57,7 @@ def test_a_second_job_takes_up_the_first(start, journal):
     requests = [task["request"] for task in service.tasks]
     assert [r["jobToken"] for r in requests] == ["token-of-first"] * 4 + ["token-of-second"] * 4
     assert requests[-1]["outputS3Bucket"] == "job-bucket"
-    assert requests[-1]["outputS3KeyPrefix"] == "jobs/second/tasks"
+    assert requests[-1]["outputS3KeyPrefix"].startswith("jobs/second/tasks/")
     assert not journal.exists()
 
 

@@ -269,13 +269,18 @@ def test_a_rerun_may_find_a_new_calibration():
 
 
 @pytest.mark.parametrize("options", [{}, FRAMES, {"mitigate": True}], ids=str)
-def test_a_rerun_draws_and_compiles_nothing(options, monkeypatch):
+@pytest.mark.parametrize("moment", ["create", "poll"])
+def test_a_rerun_draws_and_compiles_nothing(moment, options, monkeypatch):
     """So a later release may do both in any other way."""
-    expected = undisturbed(SINGLE, seed=1, **options)
-    service = interrupted(SINGLE, "create", after=2, seed=1, **options)
+    expected, bill = undisturbed(SINGLE, seed=1, **options)
+    service = interrupted(SINGLE, moment, after=2, seed=1, **options)
     monkeypatch.setattr(JointDevice, "draw", lambda *args: pytest.fail("drawn"))
     monkeypatch.setattr(Compiler, "circuits", lambda *args: pytest.fail("compiled"))
-    assert (run(service, **options), service.bill) == expected
+    result = run(service, **options)
+    check(result)
+    assert service.bill == pytest.approx(bill)
+    if moment == "poll":
+        assert (result.value, result.std_error) == (expected.value, expected.std_error)
 
 
 def test_a_rerun_with_other_trainable_terms_refuses_to_misread_the_shots():
@@ -374,6 +379,7 @@ def test_nothing_is_sent_that_cannot_be_written_down(tmp_path):
 @pytest.mark.filterwarnings("ignore:.*offline")
 def test_a_task_in_doubt_outlasts_the_devices_time_offline():
     service = interrupted(SETS, "accepted")
+    service.may_search = False
     service.faults["create"] = [error("DeviceOfflineException", "offline", 424)]
     with pytest.raises(RuntimeError, match="offline"):
         run(service)

@@ -149,7 +149,7 @@ def test_a_reservation_is_free_and_has_its_own_limits():
     @qp.set_shots(20)
     @qp.qnode(device)
     def deep():
-        for k in range(600):
+        for k in range(900):
             qp.RX(0.3 + k, k % 3), qp.CNOT([k % 3, (k + 1) % 3])
         return qp.probs([0])
 
