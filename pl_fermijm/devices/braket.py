@@ -17,6 +17,7 @@ from pl_fermijm.backends.braket.wallet import Wallet
 from pl_fermijm.compiler.compile import Compiler
 from pl_fermijm.devices.joint import JointDevice
 from pl_fermijm.devices.version1 import ResumingDevice
+from pl_fermijm.execution.experiment import Part
 from pl_fermijm.planning.options import Options
 from pl_fermijm.targets.target import Target
 
@@ -85,10 +86,12 @@ class BraketDevice(ResumingDevice):
         tapes: Sequence[QuantumScript],
         mcm_config: MCMConfig | None = None,
         errors: bool = False,
+        parts: Sequence[Part] | None = None,
     ) -> tuple[Any, ...]:
         """The call stays in the journal until its bits have become values."""
         with holding_calls():
-            return JointDevice.results(self.for_call(tapes, errors), tapes, mcm_config, errors)
+            device = self.for_call(tapes, errors)
+            return JointDevice.results(device, tapes, mcm_config, errors, parts)
 
     @property
     def name(self) -> str:

@@ -17,6 +17,8 @@ from pl_fermijm.backends.packing import Task
 from pl_fermijm.backends.tasks import TaskBackend
 from pl_fermijm.devices.joint import JointDevice
 from pl_fermijm.devices.version1 import ResumingDevice
+from pl_fermijm.estimation.estimate import Estimate
+from pl_fermijm.execution.experiment import Part
 from pl_fermijm.execution.weighted_sum import WeightedSum
 from pl_fermijm.interop.pennylane_private import inherit_shots
 
@@ -74,22 +76,20 @@ class QuotingDevice(ResumingDevice):
         tapes: Sequence[QuantumScript],
         mcm_config: MCMConfig | None = None,
         errors: bool = False,
+        parts: Sequence[Part] | None = None,
     ) -> tuple[Any, ...]:
-        self.count(tapes, mcm_config, errors)
-        return tuple(qp.devices.NullQubit().execute(tapes))
-
-    def count(
-        self, tapes: Sequence[QuantumScript], mcm_config: MCMConfig | None, errors: bool
-    ) -> None:
         """Adds the tasks of one call, without those that the journal holds."""
         device, journal = self.for_call(tapes, errors), self.backend.journal
-        _, call, experiments = device.prepare(tapes, mcm_config, errors)
+        _, call, experiments = device.prepare(tapes, mcm_config, errors, parts)
         identity = checked_identity(call)
         entry = (journal and journal.look_up(identity)) or Entry(Path("unsent"), {})
         draw = partial(device.draw, experiments)
         contents = Contents.of(call, draw, self.backend.compiler, entry)
         self._tasks += contents.unpaid(entry, self.backend.limits)
         self._error_free = min(self._error_free, contents.error_free)
+        if errors:
+            return tuple(Estimate(0.0, 0.0, 0, 0) for _ in tapes)
+        return tuple(qp.devices.NullQubit().execute(tapes))
 
 
 def price(device: JointDevice, sums: Sequence[WeightedSum]) -> Quote:
@@ -102,5 +102,5 @@ def price(device: JointDevice, sums: Sequence[WeightedSum]) -> Quote:
     if not isinstance(device.backend, TaskBackend):
         raise TypeError(f"{device.name} has no prices. Use fermijm.braket or fermijm.emulator.")
     quoting = QuotingDevice(device, device.backend)
-    quoting.count([tape for each in sums for tape in each.budgeted()], None, errors=True)
+    quoting.estimate_sums(sums)
     return quoting.quote

@@ -22,15 +22,13 @@ from pl_fermijm.backends.braket.contents import jobs_of
 from pl_fermijm.backends.tasks import TaskBackend
 from pl_fermijm.devices.derivatives import _converting as converting
 from pl_fermijm.devices.joint import JointDevice
-from pl_fermijm.devices.request import PlainRequest
+from pl_fermijm.devices.request import PlainRequest, requests_for
 from pl_fermijm.execution import identity
 from pl_fermijm.majorana.mappings import JORDAN_WIGNER
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.planning.assembly import Proposal
-from pl_fermijm.planning.cache import PlanCache
 from pl_fermijm.planning.choice import problem_of
 from pl_fermijm.planning.frames import Frames
-from pl_fermijm.planning.options import Options
 from pl_fermijm.planning.tailored.strategy import TailoredDesign
 from pl_fermijm.plans.plan import Plan
 
@@ -81,42 +79,41 @@ class _Version1Device(JointDevice):
         options = device.options
         method = "twin" if options.mitigate else False
         self._configure(replace(options, mitigate=method, mapping=JORDAN_WIGNER))
-        self.options, self._rng, self._frames = options, device._rng, frames
-        if frames and options.plan is None and not options.strategy.blind:
-            options = replace(options, max_circuits=self.mitigation.planning_limit())
-            self.plans = _Version1Plans(options, designs, frames)
-
-    def prepare(
-        self, tapes: Sequence[QuantumScript], mcm_config: MCMConfig | None, errors: bool = False
-    ) -> Any:
-        if self._frames:
-            return super().prepare(tapes, mcm_config, errors)
-        requests = [PlainRequest(_with_pauli_sums(tape)) for tape in tapes]
-        plain = [tape for request in requests for tape in request.tapes]
-        return requests, self.new_call(tapes, plain, mcm_config), []
-
-
-class _Version1Plans(PlanCache):
-    def __init__(self, options: Options, designs: Path, frames: Frames) -> None:
-        super().__init__(options)
-        self._asked, self._designs, self._frames = options, designs, frames
+        self.options, self._rng = options, device._rng
+        self._designs, self._frames = designs, frames
         self._made: dict[Any, Plan] = {}
 
-    def plan(
+    def prepare(
         self,
-        terms: Terms,
-        order: tuple[Any, ...],
-        mix: np.ndarray | None = None,
-        *_: Any,
-        **__: Any,
+        tapes: Sequence[QuantumScript],
+        mcm_config: MCMConfig | None,
+        errors: bool = False,
+        parts: Any = None,
+    ) -> Any:
+        if self._frames is None:
+            requests: Sequence[Any] = [PlainRequest(_with_pauli_sums(tape)) for tape in tapes]
+        else:
+            requests = requests_for(tapes, self._plan, self.options, self.wire_order, errors)
+        experiments = [
+            self.experiment(tape, request.plan, shots)
+            for tape, request in zip(tapes, requests, strict=True)
+            for shots in request.budgets
+        ]
+        plain = [tape for request in requests for tape in request.tapes]
+        return requests, self.new_call(tapes, plain, mcm_config), experiments
+
+    def _plan(
+        self, tape: QuantumScript, terms: Terms, order: tuple[Any, ...], mix: np.ndarray | None
     ) -> Plan:
+        if self.options.plan is not None or self.options.strategy.blind:
+            return self.plans.plan(terms, order, mix)
         if (key := (terms.fingerprint, order)) not in self._made:
-            problem = problem_of(terms, order, replace(self._asked, mapping=JORDAN_WIGNER), mix)
+            problem = problem_of(terms, order, self.plans.options, mix)
             designs: tuple[TailoredDesign, ...] = ()
             path = self._designs / f"{self._name(problem.terms, mix)}.npz"
             with suppress(OSError, EOFError, BadZipFile), np.load(path, allow_pickle=False) as file:
                 designs = (TailoredDesign.from_arrays(dict(file)),)
-            self._made[key] = Proposal(problem, designs, self._frames).plan
+            self._made[key] = Proposal(problem, designs, self._frames or Frames()).plan
         return self._made[key]
 
     def _name(self, terms: Terms, mix: np.ndarray | None) -> str:
@@ -124,7 +121,8 @@ class _Version1Plans(PlanCache):
         coarse = np.round(values / (np.abs(values).max() or 1.0) * _KEY_SCALE).astype(np.int64)
         kept = coarse.any(axis=1)
         seen = terms.monomials[kept].tobytes() + coarse[kept].tobytes()
-        seen += identity.planning_identity(self._asked) + bytes([mix is None])
+        options = replace(self.plans.options, mapping=None)
+        seen += identity.planning_identity(options) + bytes([mix is None])
         return hashlib.sha256(seen).hexdigest()
 
 

@@ -15,12 +15,15 @@ OWN = {
     "ionq": properties.ionq(),
     "ionq, no sets": properties.ionq(sets=False),
     "rigetti": properties.rigetti(),
+    "iqm": properties.iqm(),
     "simulator": properties.simulator(),
 }
 SHARED = [
     "ionq_forte_enterprise_1.json",
     "ionq_forte_program_sets.derived.json",
     "rigetti_cepheus_1_108q.json",
+    "iqm_garnet.json",
+    "iqm_emerald.json",
 ]
 
 
@@ -60,7 +63,7 @@ def test_frames_are_undone(name):
     assert totals(quoted) == pytest.approx(service.bill)
 
 
-@pytest.mark.parametrize("name", ["ionq", "rigetti", "simulator"])
+@pytest.mark.parametrize("name", ["ionq", "rigetti", "iqm", "simulator"])
 def test_the_programs_are_what_the_sdk_writes_and_reads(name):
     service = Service(OWN[name])
     service.split_files = False

@@ -6,7 +6,7 @@ import numpy as np
 import pennylane as qp
 import pytest
 from botocore.exceptions import ClientError
-from braket.aws import DirectReservation
+from braket.aws import AwsDevice, DirectReservation
 from filelock import FileLock
 
 from pl_fermijm import estimate, quote
@@ -146,7 +146,7 @@ def test_a_reservation_is_free_and_has_its_own_limits():
     service = Service(properties.ionq())
     device = connect(service, 3, max_dollars=0)
 
-    @qp.set_shots(20)
+    @qp.set_shots(8000)
     @qp.qnode(device)
     def deep():
         for k in range(900):
@@ -155,10 +155,10 @@ def test_a_reservation_is_free_and_has_its_own_limits():
 
     with pytest.raises(ValueError, match="at most 2000"):
         deep()
-    with DirectReservation(service.arn, RESERVATION):
+    with DirectReservation(AwsDevice(service.arn, service.session), RESERVATION):
         quoted = quote(deep)()
         deep()
-    assert totals(quoted) == service.bill == (1, 1, 20, 0)
+    assert totals(quoted) == service.bill == (1, 1, 8000, 0)
     with pytest.raises(OverBudget):
         qp.set_shots(qp.QNode(lambda: qp.probs([0]), device), 100)()
 
