@@ -26,6 +26,17 @@ class Occupations:
 
 
 @dataclass(frozen=True, eq=False)
+class InitialState(Occupations):
+    """The determinant that a circuit starts from. Its later gates may lead far away from it.
+
+    Attributes:
+        conserved: whether those gates are known to keep the number of electrons.
+    """
+
+    conserved: bool = True
+
+
+@dataclass(frozen=True, eq=False)
 class StateVector:
     """The state ρ ∝ Σ_m |ψ_m⟩⟨ψ_m| of the columns of ``amplitudes``, shape (2ⁿ, m).
 

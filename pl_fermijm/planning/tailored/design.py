@@ -1,6 +1,6 @@
 """The result of tailoring: settings, their shares, and the weights for any operator."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,20 +8,24 @@ import numpy as np
 from cachetools import LRUCache
 from scipy import sparse
 
+from pl_fermijm.majorana.minors import feature_masks
 from pl_fermijm.majorana.subsets import rank, subsets
 from pl_fermijm.majorana.terms import Terms
+from pl_fermijm.planning.design import Design, remainder_share
 from pl_fermijm.planning.tailored import storage, tuning
 from pl_fermijm.planning.tailored.operators.space import Space
 from pl_fermijm.planning.tailored.operators.symmetry import RELATIVE_TOLERANCE, relative_errors
 from pl_fermijm.planning.tailored.weights import best_weights
+from pl_fermijm.plans.basis import Gaussian
 from pl_fermijm.plans.ensembles.ensemble import best_sharpness
+from pl_fermijm.plans.setting import FixedSetting
 
 #: The memory for weights that a design has solved for. Planning asks for the same ones repeatedly.
 _REMEMBERED_BYTES = 2**25
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class TailoredDesign(Design):
     """C fixed settings, with a model of the covariances of what each one reads.
 
     Weights have shape (C, F, K) over the features of ``feature_masks(n)``.
@@ -34,6 +38,8 @@ class Design:
         remainder_share: what is left of the shots for the randomised measurement.
         anchor: shape (d,), the direction of the first operator, by which a warm start is aligned.
     """
+
+    scheme = kind = "tailored"
 
     space: Space
     bases: np.ndarray
@@ -52,6 +58,34 @@ class Design:
         """Shape (C, 2n, 2n). Each is the identity, or reads the spin-up modes first."""
         rows = (2 * self._readouts[:, :, None] + np.arange(2)).reshape(self.bases.shape[:2])
         return np.take_along_axis(self.bases, rows[:, :, None], axis=1)
+
+    @property
+    def found(self) -> "TailoredDesign":
+        return self
+
+    def scope(self, terms: Terms) -> np.ndarray:
+        return is_tailorable(terms)
+
+    def settings(self, terms: Terms, shares: np.ndarray) -> list[FixedSetting]:
+        spare = self.remainder_share if shares is self.shares else remainder_share(shares)
+        return self.weighted(self.weights(terms, shares, spare), shares)
+
+    def weighted(self, weights: np.ndarray, shares: np.ndarray) -> list[FixedSetting]:
+        """The settings with given weights, of shape (C, F, K)."""
+        parities, settings = feature_masks(self.space.n_modes), []
+        for index, pooled in enumerate(self.pooled(weights)):
+            deviations = np.linalg.cholesky(self.covariances[index]).T @ pooled
+            basis, share = Gaussian(self.rotations[index]), float(shares[index])
+            settings.append(FixedSetting(basis, parities, weights[index], share, deviations))
+        return settings
+
+    def pooled(self, weights: np.ndarray) -> list[np.ndarray]:
+        """Each setting's weights on its pooled features, from those on all its features."""
+        return [pool.T @ part for pool, part in zip(self._poolings, weights, strict=True)]
+
+    def unpooled(self, weights: np.ndarray) -> np.ndarray:
+        """The inverse of ``pooled``."""
+        return np.array([pool @ part for pool, part in zip(self._poolings, weights, strict=True)])
 
     def weights(
         self, terms: Terms, shares: np.ndarray | None = None, remainder_share: float | None = None
@@ -77,7 +111,7 @@ class Design:
 
     def variances(self, weights: np.ndarray) -> np.ndarray:
         """Each setting's single-shot variance under the model, shape (C, K)."""
-        pairs = zip(self._pooled(weights), self.covariances, strict=True)
+        pairs = zip(self.pooled(weights), self.covariances, strict=True)
         variances = [(pooled * (covariance @ pooled)).sum(axis=0) for pooled, covariance in pairs]
         return np.reshape(variances, (len(weights), weights.shape[2]))
 
@@ -88,7 +122,7 @@ class Design:
     def measured(self, weights: np.ndarray) -> Terms:
         """The operators Σ_c A_c w_c that weights from ``weights`` estimate."""
         total = np.zeros((self.space.dimension, weights.shape[2]))
-        for basis, pooled in zip(self.bases, self._pooled(weights), strict=True):
+        for basis, pooled in zip(self.bases, self.pooled(weights), strict=True):
             total += self.space.columns(basis, len(pooled)) @ pooled
         return self.space.terms(total)
 
@@ -97,7 +131,7 @@ class Design:
         measured = self.measured(self.weights(terms, remainder_share=0.0))
         return bool(np.all(relative_errors(terms, measured) <= RELATIVE_TOLERANCE))
 
-    def balanced(self, terms: Terms, remainder: bool, sweeps: int = 3) -> "Design":
+    def balanced(self, terms: Terms, remainder: bool, sweeps: int = 3) -> "TailoredDesign":
         """The same settings with better shares for these operators, with or without remainder.
 
         Each sweep solves for the weights, and then shares the shots by the deviations with those.
@@ -113,7 +147,9 @@ class Design:
             design = design._with_deviations(deviations, rest, remainder)
         return design
 
-    def adapted(self, terms: Terms, covariances: np.ndarray, counts: np.ndarray) -> "Design":
+    def adapted(
+        self, terms: Terms, covariances: Sequence[np.ndarray], counts: np.ndarray
+    ) -> "TailoredDesign":
         """The same settings, given the features' covariances (C, F, F) in ``counts`` past shots.
 
         The model always keeps some weight, since the state moves and rare outcomes go unseen.
@@ -135,7 +171,7 @@ class Design:
         return storage.to_arrays(self.space, self.bases, self.covariances, shares, self.anchor)
 
     @classmethod
-    def from_arrays(cls, saved: Mapping[str, np.ndarray]) -> "Design":
+    def from_arrays(cls, saved: Mapping[str, np.ndarray]) -> "TailoredDesign":
         """The inverse of ``to_arrays``. Arrays that are not a design raise ValueError."""
         return cls(**storage.from_arrays(saved))
 
@@ -157,9 +193,6 @@ class Design:
             features = np.concatenate([modes, n + rank(np.sort(modes[subsets(n, 2)], axis=1), n)])
             poolings.append(self.space.pooling[features][:, : len(covariance)])
         return poolings
-
-    def _pooled(self, weights: np.ndarray) -> list[np.ndarray]:
-        return [pool.T @ part for pool, part in zip(self._poolings, weights, strict=True)]
 
     def _checked(self, shares: np.ndarray, remainder_share: float) -> np.ndarray:
         every = np.append(np.asarray(shares, float), remainder_share)
@@ -186,10 +219,16 @@ class Design:
         sharpness = best_sharpness(rest.n_modes, rest.monomials)
         return float(np.linalg.norm(rest.coefficients / sharpness[:, None]))
 
-    def _with_deviations(self, deviations: np.ndarray, rest: float, remainder: bool) -> "Design":
+    def _with_deviations(
+        self, deviations: np.ndarray, rest: float, remainder: bool
+    ) -> "TailoredDesign":
         shares = shares_for(np.append(deviations, rest) if remainder else deviations)
         own, spare = np.split(shares, [len(deviations)])
         return replace(self, shares=own, remainder_share=float(spare.sum()))
+
+
+def is_tailorable(terms: Terms) -> np.ndarray:
+    return np.isin(terms.degrees, (2, 4))
 
 
 def is_identity(rotations: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from pl_fermijm.majorana.subsets import subsets, to_rows, unique_masks
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.planning.references import Reference, StateVector
 from pl_fermijm.planning.tailored import tuning
-from pl_fermijm.planning.tailored.design import Design, scaled
+from pl_fermijm.planning.tailored.design import TailoredDesign, scaled
 from pl_fermijm.planning.tailored.operators.space import Space
 from pl_fermijm.planning.tailored.operators.symmetry import (
     RELATIVE_TOLERANCE,
@@ -23,13 +23,13 @@ from pl_fermijm.planning.tailored.operators.symmetry import (
     generic_mixture,
 )
 from pl_fermijm.planning.tailored.state.determinants import place_values
-from pl_fermijm.planning.tailored.state.model import one_body_covariance
+from pl_fermijm.planning.tailored.state.guesses import one_body_covariance
 
 #: Past this, the C(n, 4) Pfaffians of a quartic setting's covariances take too long to be worth it.
 _MOST_WICK_MODES = 32
 
 
-def direct_design(terms: Terms, reference: Reference | None) -> Design | None:
+def direct_design(terms: Terms, reference: Reference | None) -> TailoredDesign | None:
     """A design that spans the operators, or None where they are not of this kind."""
     n, quartic = terms.n_modes, 4 in terms.degrees
     matching = _matching(terms.monomials[terms.degrees == 4])
@@ -48,7 +48,7 @@ def direct_design(terms: Terms, reference: Reference | None) -> Design | None:
     covariances += [_covariance(reference, basis, n) for basis in bases[1:]]
     shares = np.full(len(bases), 1 / len(bases))
     anchor = np.zeros(space.dimension)
-    design = Design(space, np.array(bases), tuple(covariances), shares, 0.0, anchor)
+    design = TailoredDesign(space, np.array(bases), tuple(covariances), shares, 0.0, anchor)
     if len(bases) == 1:
         return design
     if len(bases) == 2 and terms.n_operators == 1 and not isinstance(reference, StateVector):
@@ -108,7 +108,7 @@ def _bases(
     return None
 
 
-def _for_an_eigenstate(design: Design, terms: Terms) -> Design:
+def _for_an_eigenstate(design: TailoredDesign, terms: Terms) -> TailoredDesign:
     """In an eigenstate both parts of H have one variance, which a mean field gets wrong."""
     variances = design.variances(design.weights(scaled(terms)))[:, 0]
     # The bounds keep a part that the model finds nearly silent from being scaled without limit.

@@ -49,6 +49,12 @@ DIRECT_MIXED = 0.02
 MOST_EXCITATIONS = 800
 #: A determinant with less than this of the largest amplitude adds 1e-8 to a covariance at most.
 LEAST_AMPLITUDE = 1e-4
+#: A circuit starts from the mean field if no mode's occupation differs by more. Relaxing the
+#: orbitals of an ion moves them by a few hundredths, and another determinant by a half or more.
+SAME_OCCUPATION = 0.25
+#: Where only a circuit's start is known, each mode is excited with this probability, as is usual
+#: for the valence orbitals of a molecule near equilibrium.
+START_EXCITATION = 0.01
 #: How often the mean field picks a filling and relaxes its orbitals. It stops once nothing gains.
 MEAN_FIELD_SWEEPS = 4
 
@@ -100,6 +106,17 @@ PRICE_WITHOUT_GATES = 0.85
 REMAINDER_PRICE = 5.0
 #: Passes over all pairs of orbitals when a warm start is aligned. It stops once nothing gains.
 ALIGNMENT_SWEEPS = 5
+
+# Shifted states
+
+#: The model of a shifted state keeps the largest determinants. For H4 and LiH, 16 gave the same
+#: variances as all, to 1%.
+SHIFTED_DETERMINANTS = 16
+#: It adds this much of the plan's own covariances, in case the circuit is far from the model. From
+#: 0.03 to 0.3 the variances of H4 and LiH changed by 2% at most.
+UNSHIFTED_WEIGHT = 0.1
+#: Rounds of fitting weights to shares and shares to weights. One is within 2.5% of three on them.
+SHIFTED_SWEEPS = 3
 
 # Shares and adaptive weights
 

@@ -7,7 +7,7 @@ import pytest
 from pl_fermijm.majorana.minors import feature_masks
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.planning.references import Occupations, StateVector
-from pl_fermijm.planning.tailored import Design, tailor
+from pl_fermijm.planning.tailored import TailoredDesign, tailor
 from tests import oracle
 from tests.molecules import hubbard, molecule
 from tests.planning.tailored.checks import (
@@ -128,7 +128,7 @@ def test_a_setting_that_saw_no_spread_is_not_starved():
 @pytest.mark.parametrize("kind", KINDS)
 def test_arrays_round_trip(kind):
     design, terms = planned(kind)
-    loaded = Design.from_arrays(design.to_arrays())
+    loaded = TailoredDesign.from_arrays(design.to_arrays())
     np.testing.assert_array_equal(loaded.rotations, design.rotations)
     np.testing.assert_allclose(loaded.weights(terms), design.weights(terms), atol=1e-9)
     assert loaded.remainder_share == design.remainder_share
@@ -143,7 +143,7 @@ def test_damaged_arrays_are_refused(kind, damage):
         if damage is None or (array.size and name != "anchor"):
             rest = {key: value for key, value in saved.items() if key != name}
             with pytest.raises(ValueError, match="damaged"):
-                Design.from_arrays(rest if damage is None else rest | {name: damage(array)})
+                TailoredDesign.from_arrays(rest if damage is None else rest | {name: damage(array)})
 
 
 @pytest.mark.parametrize("kind", ["molecule", "hubbard"])
@@ -151,7 +151,7 @@ def test_a_saved_rotation_outside_the_class_is_refused(kind):
     saved = planned(kind)[0].to_arrays()
     saved["bases"][0] = oracle.random_rotation(6, seed=0)
     with pytest.raises(ValueError, match="breaks the symmetry"):
-        Design.from_arrays(saved)
+        TailoredDesign.from_arrays(saved)
 
 
 def test_bad_arguments():

@@ -9,7 +9,7 @@ from pl_fermijm.majorana.jordan_wigner import from_paulis
 from pl_fermijm.majorana.subsets import subsets
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.planning.references import Moments, Occupations, StateVector
-from pl_fermijm.planning.tailored import Design, tailor
+from pl_fermijm.planning.tailored import TailoredDesign, tailor
 from pl_fermijm.planning.tailored.search.alignment import alignment
 from pl_fermijm.planning.tailored.search.preconditioner import Preconditioner
 from tests import oracle
@@ -97,7 +97,7 @@ def test_any_order_of_the_spin_orbitals_gives_two_real_blocks(order):
     terms = reordered("H4", order)
     design = tailor(terms)
     assert_spans(design, terms)
-    assert design.variance(terms) < 1.2 * Design.variance(*planned("H4")[:2])
+    assert design.variance(terms) < 1.2 * TailoredDesign.variance(*planned("H4")[:2])
     by_spin = np.argsort(np.array(order) % 2 != order[0] % 2, kind="stable")
     for rotation in design.rotations:
         if not np.array_equal(rotation, np.eye(16)):

@@ -9,7 +9,7 @@ from tqdm import tqdm
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.planning.references import Reference
 from pl_fermijm.planning.tailored import tuning
-from pl_fermijm.planning.tailored.design import Design, shares_for
+from pl_fermijm.planning.tailored.design import TailoredDesign, shares_for
 from pl_fermijm.planning.tailored.operators.algebra import Algebra, dimension
 from pl_fermijm.planning.tailored.operators.limits import check_algebra
 from pl_fermijm.planning.tailored.operators.symmetry import (
@@ -30,9 +30,9 @@ def optimised_design(
     terms: Terms,
     reference: Reference | None,
     max_circuits: int | None,
-    start: Design | None,
+    start: TailoredDesign | None,
     shrinkage: tuning.Shrinkage,
-) -> Design:
+) -> TailoredDesign:
     """Search for the settings. The arguments are those of ``tailor``, and the model's shrinkage."""
     algebra = _smallest_algebra(terms)
     steps = (_rounds(algebra) + 2) * tuning.STEPS  # Meeting the constraint takes about two rounds.
@@ -75,7 +75,7 @@ class _Search:
         self._problem = replace(exact, wanted=algebra.rotated(_rounded(wanted), model.orbitals))
         self._optimiser = Optimiser(self._problem, exact, self._tick)
 
-    def run(self, max_circuits: int | None, start: Design | None) -> Design:
+    def run(self, max_circuits: int | None, start: TailoredDesign | None) -> TailoredDesign:
         # The number of settings where they stand alone, and where random frames run beside them.
         alone = beside = usual_count(self._algebra)
         if max_circuits is not None:
@@ -86,7 +86,7 @@ class _Search:
             return self._partial(beside)
         return _with_remainder(design, tuning.LEAK_SHARE) if self._leaks else design
 
-    def _spanning(self, count: int, start: Design | None) -> Design | None:
+    def _spanning(self, count: int, start: TailoredDesign | None) -> TailoredDesign | None:
         """A design for the operators' part within the class, from a warm start if that works."""
         if count < 1:
             return None
@@ -103,11 +103,11 @@ class _Search:
                 return design
         return None
 
-    def _partial(self, count: int) -> Design:
+    def _partial(self, count: int) -> TailoredDesign:
         """Too few settings to add up to the operators, with a share for the remainder."""
         if count < 1:
             bases = np.zeros((0, 2 * self._algebra.n_modes, 2 * self._algebra.n_modes))
-            return Design(self._algebra, bases, (), np.zeros(0), 1.0, self._anchor)
+            return TailoredDesign(self._algebra, bases, (), np.zeros(0), 1.0, self._anchor)
         first = cold_start(self._problem, count, self._rng)
         point = self._optimiser.partial(first, _rounds(self._algebra))
         # The remainder's share starts from a guess, so it gets more sweeps than usual.
@@ -115,7 +115,7 @@ class _Search:
         # With a smaller share, the weights leave less to the remainder.
         return _with_remainder(design, design.remainder_share / tuning.REMAINDER_PRICE)
 
-    def _design(self, point: Point) -> Design:
+    def _design(self, point: Point) -> TailoredDesign:
         algebra, model = self._algebra, self._problem.model
         features = (algebra.columns(rotation, algebra.n_features).T for rotation in point.rotations)
         covariances = [rows @ model.apply(rows).T for rows in features]
@@ -123,14 +123,14 @@ class _Search:
         bases = point.rotations @ model.orbitals
         bases[~point.free] = np.eye(bases.shape[1])
         shares = shares_for(point.deviations(self._problem))
-        return Design(algebra, bases, symmetric, shares, 0.0, self._anchor)
+        return TailoredDesign(algebra, bases, symmetric, shares, 0.0, self._anchor)
 
     def _tick(self) -> None:
         self._bar.total = max(self._bar.total, self._bar.n + 2)  # Never full before the end.
         self._bar.update()
 
 
-def _with_remainder(design: Design, share: float) -> Design:
+def _with_remainder(design: TailoredDesign, share: float) -> TailoredDesign:
     shares = design.shares / design.shares.sum() * (1 - share)
     return replace(design, shares=shares, remainder_share=share)
 

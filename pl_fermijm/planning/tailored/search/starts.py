@@ -5,7 +5,7 @@ from math import ceil, comb
 import numpy as np
 
 from pl_fermijm.planning.tailored import tuning
-from pl_fermijm.planning.tailored.design import Design, is_identity
+from pl_fermijm.planning.tailored.design import TailoredDesign, is_identity
 from pl_fermijm.planning.tailored.operators.algebra import Algebra
 from pl_fermijm.planning.tailored.operators.fragments import CayleyStep
 from pl_fermijm.planning.tailored.search.alignment import alignment
@@ -52,7 +52,7 @@ def cold_start(problem: SearchProblem, count: int, rng: np.random.Generator) -> 
 
 
 def warm_start(
-    problem: SearchProblem, anchor: np.ndarray, earlier: Design, limit: int
+    problem: SearchProblem, anchor: np.ndarray, earlier: TailoredDesign, limit: int
 ) -> Point | None:
     """The earlier settings, aligned with the new orbitals. None if they are of another class."""
     algebra, space = problem.algebra, earlier.space

@@ -23,6 +23,11 @@ class Expansion:
     strings: np.ndarray
     amplitudes: np.ndarray
 
+    @classmethod
+    def of(cls, signs: np.ndarray) -> "Expansion":
+        """The one determinant with these q = ±1."""
+        return cls(np.array([to_string(signs)]), np.ones(1))
+
     def largest(self, count: int) -> "Expansion":
         """The normalised state of the largest amplitudes."""
         sizes = np.abs(self.amplitudes)
@@ -69,6 +74,7 @@ class Action:
         values = entries.data * phases[entries.row]
         values = values if values.imag.any() else values.real
         self.owners, self.flips = parts.T
+        self._count = operators.shape[1]
         shape = len(parts), len(flips)
         self._parts = sparse.csr_array((values, (places.ravel(), entries.row)), shape)
 
@@ -89,6 +95,18 @@ class Action:
             inside = strings[places] == targets
             matrix[places[inside], sources[inside]] = values[inside]
         return matrix
+
+    def images(self, state: Expansion) -> tuple[sparse.csr_array, np.ndarray]:
+        """Each operator applied to a state, as a column over determinants, and its mean."""
+        parts, sources, values = map(
+            np.concatenate, zip(*self.elements(state.strings), strict=True)
+        )
+        targets = np.concatenate([state.strings, state.strings[sources] ^ self.flips[parts]])
+        own, places = np.split(np.unique(targets, return_inverse=True)[1], [len(state.strings)])
+        shape = max(own.max(), places.max(initial=0)) + 1, self._count
+        entries = values * state.amplitudes[sources]
+        images = sparse.csr_array((entries, (places, self.owners[parts])), shape)
+        return images, (state.amplitudes.conj() @ images[own]).real
 
 
 def correlate(space: Space, hamiltonian: np.ndarray, string: int) -> tuple[float, Expansion]:
@@ -115,14 +133,7 @@ def _excitations(space: Space, action: Action, string: int) -> np.ndarray:
 
 def add_covariance(total: np.ndarray, space: Space, state: Expansion, weight: float) -> None:
     """Add a multiple of the covariance matrix of the space's coordinates in a state."""
-    action = Action(space, space.basis)
-    parts, sources, values = map(np.concatenate, zip(*action.elements(state.strings), strict=True))
-    targets = np.concatenate([state.strings, state.strings[sources] ^ action.flips[parts]])
-    own, places = np.split(np.unique(targets, return_inverse=True)[1], [len(state.strings)])
-    shape = max(own.max(), places.max(initial=0)) + 1, space.dimension
-    entries = values * state.amplitudes[sources]
-    images = sparse.csr_array((entries, (places, action.owners[parts])), shape)
-    means = (state.amplitudes.conj() @ images[own]).real
+    images, means = Action(space, space.basis).images(state)
     for part in (images.real, images.imag) if np.iscomplexobj(images) else (images,):
         _add_gram(total, sparse.csr_array(np.sqrt(weight) * part))
     total -= np.outer(weight * means, means)

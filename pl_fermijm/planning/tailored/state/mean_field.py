@@ -1,4 +1,8 @@
-"""The determinant of lowest energy over all particle numbers, and its orbitals."""
+"""The determinant of lowest energy and its orbitals.
+
+A *sector* is given as the q = ±1 of any determinant with the wanted electrons of each spin. Without
+one, all particle numbers compete.
+"""
 
 import numpy as np
 from scipy.optimize import minimize
@@ -7,19 +11,22 @@ from pl_fermijm.majorana.subsets import subsets
 from pl_fermijm.planning.tailored import tuning
 from pl_fermijm.planning.tailored.operators.algebra import Algebra
 from pl_fermijm.planning.tailored.operators.fragments import CayleyStep, Fragments
+from pl_fermijm.planning.tailored.operators.symmetry import Symmetry
 
 #: Energies closer than this count as equal. The Hamiltonian has norm 1 and seven digits.
 _GAIN = 1e-7
 
 
-def mean_field(algebra: Algebra, hamiltonian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A rotation, and each mode's q = ±1 after it, with at most one electron unpaired.
+def mean_field(
+    algebra: Algebra, hamiltonian: np.ndarray, sector: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """A rotation, and each mode's q = ±1 after it, with as few unpaired electrons as can be.
 
     The given orbitals are kept unless those of the quadratic part lead to a lower energy.
     """
-    quadratic = algebra.matrix(algebra.lift(hamiltonian)[0])
-    energy, *given = _descend(algebra, hamiltonian, np.eye(2 * algebra.n_modes))
-    other_energy, *other = _descend(algebra, hamiltonian, algebra.symmetry.eigenbasis(quadratic))
+    eigenbasis = algebra.symmetry.eigenbasis(algebra.matrix(algebra.lift(hamiltonian)[0]))
+    energy, *given = _descend(algebra, hamiltonian, np.eye(2 * algebra.n_modes), sector)
+    other_energy, *other = _descend(algebra, hamiltonian, eigenbasis, sector)
     # Two descents to one minimum differ by more than rounding, so the other must clearly win.
     rotation, signs = other if other_energy < energy - 100 * _GAIN else given
     return rotation, signs
@@ -37,16 +44,26 @@ def diagonal_part(
 
 
 def lowest_filling(
-    algebra: Algebra, hamiltonian: np.ndarray, rotation: np.ndarray, low_spin: bool
+    algebra: Algebra,
+    hamiltonian: np.ndarray,
+    rotation: np.ndarray,
+    sector: np.ndarray | None,
+    low_spin: bool,
 ) -> np.ndarray:
     """The q = ±1 of a determinant in these orbitals that no move of a few electrons lowers."""
     n, partners = algebra.n_modes, algebra.symmetry.partners
     fields, couplings = diagonal_part(algebra, hamiltonian, rotation)
-    moves, signs = _moves(partners), np.where(fields > 0, -1.0, 1.0)
+    moves, signs, most_unpaired = _moves(partners), np.where(fields > 0, -1.0, 1.0), 1
+    if sector is not None:
+        signs = _paired_up(sector, algebra.symmetry)
+        most_unpaired = np.sum(signs != signs[partners]) // 2
+    by_spin = np.equal.outer(algebra.symmetry.spins, [0, 1])
     for _ in range(4 * n):  # Each move lowers the energy, so the bound is only a safeguard.
         trials = signs * moves
+        if sector is not None:
+            trials = trials[(trials @ by_spin == sector @ by_spin).all(axis=1)]
         if low_spin:
-            trials = trials[(trials != trials[:, partners]).sum(axis=1) <= 2]
+            trials = trials[(trials != trials[:, partners]).sum(axis=1) <= 2 * most_unpaired]
         energies = ((trials @ couplings + fields) * trials).sum(axis=1)
         # The first of equals, so that rounding error does not choose.
         best = np.argmax(energies < energies.min() + _GAIN)
@@ -54,6 +71,16 @@ def lowest_filling(
             break
         signs = trials[best]
     return signs
+
+
+def _paired_up(signs: np.ndarray, symmetry: Symmetry) -> np.ndarray:
+    """The same electrons of each spin, with both spins filling the fullest orbitals first."""
+    order = np.lexsort((symmetry.orbitals, -signs - signs[symmetry.partners]))
+    paired = np.empty(len(signs))
+    for spin in (0, 1):
+        modes = order[symmetry.spins[order] == spin]
+        paired[modes] = np.sort(signs[modes])[::-1]
+    return paired
 
 
 def _moves(partners: np.ndarray) -> np.ndarray:
@@ -64,11 +91,11 @@ def _moves(partners: np.ndarray) -> np.ndarray:
 
 
 def _descend(
-    algebra: Algebra, hamiltonian: np.ndarray, rotation: np.ndarray
+    algebra: Algebra, hamiltonian: np.ndarray, rotation: np.ndarray, sector: np.ndarray | None
 ) -> tuple[float, np.ndarray, np.ndarray]:
     best = (np.inf, rotation, np.zeros(algebra.n_modes))
     for _ in range(tuning.MEAN_FIELD_SWEEPS):
-        signs = lowest_filling(algebra, hamiltonian, rotation, low_spin=True)
+        signs = lowest_filling(algebra, hamiltonian, rotation, sector, low_spin=True)
         energy, rotation = _relax(algebra, hamiltonian, rotation, signs)
         if energy > best[0] - _GAIN:
             break

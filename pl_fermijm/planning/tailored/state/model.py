@@ -7,30 +7,28 @@ keeps a design from leaning on what is special to the first, such as its particl
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from pl_fermijm.majorana.gaussian import (
-    antisymmetric,
-    bit_actions,
-    bit_signs,
     mode_values,
     product_covariance,
-    rotate_state,
-    state_covariance,
 )
-from pl_fermijm.majorana.subsets import rank, subsets
-from pl_fermijm.majorana.terms import Terms
-from pl_fermijm.planning.references import Moments, Occupations, Reference, StateVector
+from pl_fermijm.planning.references import (
+    InitialState,
+    Reference,
+)
 from pl_fermijm.planning.tailored import tuning
 from pl_fermijm.planning.tailored.operators.algebra import Algebra
 from pl_fermijm.planning.tailored.state.determinants import (
     Expansion,
     add_covariance,
-    capacity,
-    correlate,
-    to_string,
 )
-from pl_fermijm.planning.tailored.state.mean_field import diagonal_part, lowest_filling, mean_field
+from pl_fermijm.planning.tailored.state.guesses import (
+    Guess,
+    ground_state,
+    guess_state,
+    one_body_covariance,  # noqa: F401
+)
+from pl_fermijm.planning.tailored.state.mean_field import diagonal_part
 from pl_fermijm.planning.tailored.state.wick import gaussian_covariance
 
 #: From this dimension on, products with the covariance matrix dominate the time of a search, and
@@ -50,15 +48,10 @@ class Model:
         flat = operators.reshape(-1, operators.shape[-1]).astype(self.covariance.dtype, copy=False)
         return (flat @ self.covariance).reshape(operators.shape).astype(float, copy=False)
 
-
-@dataclass(frozen=True, eq=False)
-class _Guess:
-    """Each mode's ⟨q⟩ after a rotation, and correlated states with the weight that they all get."""
-
-    orbitals: np.ndarray
-    means: np.ndarray
-    states: tuple[Expansion, ...] = ()
-    trust: float = 1.0
+    def variance(self, algebra: Algebra, operator: np.ndarray) -> float:
+        """That of one operator, which is written in the given modes."""
+        turned = algebra.rotated(operator, self.orbitals)
+        return float(turned @ self.covariance @ turned)
 
 
 def build_model(
@@ -68,7 +61,60 @@ def build_model(
     shrinkage: tuning.Shrinkage,
 ) -> Model:
     """The model for a reference, or for the ground state of ``hamiltonian`` without one."""
-    guess = _guess(algebra, hamiltonian, reference)
+    if isinstance(reference, InitialState):
+        model = _circuit_model(algebra, hamiltonian, reference, shrinkage)
+    else:
+        model = _model(
+            algebra, hamiltonian, guess_state(algebra, hamiltonian, reference), shrinkage
+        )
+    if algebra.dimension < _SINGLE_PRECISION:
+        return model
+    return Model(model.orbitals, model.covariance.astype(np.float32))
+
+
+def _circuit_model(
+    algebra: Algebra, operator: np.ndarray, initial: InitialState, shrinkage: tuning.Shrinkage
+) -> Model:
+    """The model for a circuit that starts from a determinant.
+
+    It is that of the operator's ground state among the electrons that the circuit can reach, unless
+    there is a sign that the circuit does not aim at that state. It is then that of the start.
+    """
+    signs, identity = 2 * initial.values - 1, np.eye(2 * algebra.n_modes)
+    sector = signs if initial.conserved and algebra.symmetry.conserving else None
+    guess, filling = ground_state(algebra, operator, sector)
+    ground = _model(algebra, operator, guess, shrinkage)
+    occupations = (
+        1 + mode_values(guess.orbitals.T @ product_covariance(filling) @ guess.orbitals)
+    ) / 2
+    if np.abs(occupations - initial.values).max() < tuning.SAME_OCCUPATION:
+        return ground  # It starts from the mean field, which a VQE goes on to correlate.
+    blurred = signs * (1 - 2 * tuning.START_EXCITATION)
+    start = _model(algebra, operator, Guess(identity, blurred, (Expansion.of(signs),)), shrinkage)
+    if algebra.symmetry.conserving and not _looks_like_an_energy(algebra, operator):
+        return start  # This is no Hamiltonian of electrons, so its ground state says nothing.
+    if not initial.conserved:
+        return ground
+    # In the mean field's own orbitals, another determinant is an excited state that is meant.
+    excited = np.abs(occupations - occupations.round()).max() < tuning.SAME_OCCUPATION
+    # A localised start is far noisier than the ground state. For a force it is the other way round.
+    quieter = start.variance(algebra, operator) < ground.variance(algebra, operator)
+    return start if excited or quieter else ground
+
+
+def _looks_like_an_energy(algebra: Algebra, operator: np.ndarray) -> bool:
+    """Whether all modes repel each other, or interact by their densities alone as on a lattice.
+
+    The margins allow for the operator's seven digits.
+    """
+    couplings = diagonal_part(algebra, operator, np.eye(2 * algebra.n_modes))[1]
+    quartic = operator[len(algebra.singles) :]
+    return bool(couplings.min() > -1e-6 or np.sum(couplings**2) > quartic @ quartic - 1e-6)
+
+
+def _model(
+    algebra: Algebra, hamiltonian: np.ndarray, guess: Guess, shrinkage: tuning.Shrinkage
+) -> Model:
     trust = guess.trust * (1 - shrinkage.gaussian) if guess.states else 0.0
     floors = tuning.LEAST_EXCITATION * _softness(algebra, hamiltonian, guess)
     # The probability that a mode differs from the leading determinant, raised by the blur.
@@ -81,96 +127,11 @@ def build_model(
     turned = algebra.rotated(hamiltonian, guess.orbitals)
     mixed = shrinkage.mixed * (turned @ covariance @ turned) / (turned @ turned)
     covariance[np.diag_indices_from(covariance)] += max(tuning.LEAST_MIXED, mixed)
-    small = algebra.dimension < _SINGLE_PRECISION
-    return Model(guess.orbitals, covariance if small else covariance.astype(np.float32))
+    return Model(guess.orbitals, covariance)
 
 
-def one_body_covariance(reference: Reference) -> np.ndarray:
-    """The reference's matrix ⟨γ_ab⟩, made that of a state where noise took it too far."""
-    n = reference.n_modes
-    if isinstance(reference, Occupations):
-        return product_covariance(np.clip(2 * reference.values - 1, -1, 1))
-    if isinstance(reference, StateVector):
-        return state_covariance(reference.amplitudes)
-    left, values, right = np.linalg.svd(antisymmetric(subsets(2 * n, 2), reference.quadratic, n))
-    margin = min(1.0, _typical(reference.quadratic_errors))
-    return left * np.minimum(values, 1 - margin) @ right
-
-
-def _typical(errors: np.ndarray | None) -> float:
-    return 0.0 if errors is None else float(np.sqrt(np.mean(errors**2)))
-
-
-def _softness(algebra: Algebra, hamiltonian: np.ndarray, guess: _Guess) -> np.ndarray:
+def _softness(algebra: Algebra, hamiltonian: np.ndarray, guess: Guess) -> np.ndarray:
     """How readily each mode is excited, up to 1: a core orbital stays full in any useful state."""
     fields, couplings = diagonal_part(algebra, hamiltonian, guess.orbitals)
     gaps = np.abs(fields + (couplings + couplings.T) @ guess.means) + 1e-9  # Never zero.
     return np.minimum(1.0, np.median(gaps) / gaps) ** 2
-
-
-def _guess(algebra: Algebra, hamiltonian: np.ndarray, reference: Reference | None) -> _Guess:
-    if reference is None:
-        return _ground_state(algebra, hamiltonian)
-    if isinstance(reference, Occupations):
-        return _from_occupations(algebra, hamiltonian, reference.values)
-    covariance = one_body_covariance(reference)
-    orbitals = algebra.symmetry.eigenbasis(covariance)
-    means = mode_values(orbitals @ covariance @ orbitals.T)
-    if isinstance(reference, StateVector):
-        return _from_state(algebra, _Guess(orbitals, means), reference.amplitudes)
-    return _from_moments(algebra, _Guess(orbitals, means), reference)
-
-
-def _ground_state(algebra: Algebra, hamiltonian: np.ndarray) -> _Guess:
-    """The correlated low-spin determinant, beside a high-spin one where that ends lower."""
-    orbitals, signs = mean_field(algebra, hamiltonian)
-    turned = algebra.rotated(hamiltonian, orbitals)
-    energy, state = correlate(algebra, turned, to_string(signs))
-    states = [state]
-    unpaired = lowest_filling(algebra, hamiltonian, orbitals, low_spin=False)
-    if np.any(unpaired != signs):
-        rival_energy, rival = correlate(algebra, turned, to_string(unpaired))
-        if rival_energy < energy - 1e-6:  # Lower by more than the Hamiltonian's seven digits blur.
-            states.append(rival)
-    means = np.mean([state.means(algebra.n_modes) for state in states], axis=0)
-    return _Guess(orbitals, means, tuple(states))
-
-
-def _from_occupations(algebra: Algebra, hamiltonian: np.ndarray, values: np.ndarray) -> _Guess:
-    """A determinant is correlated, as a VQE will do. Fractions are taken as they are."""
-    identity, means = np.eye(2 * algebra.n_modes), 2 * values - 1
-    if np.any(np.abs(means) < 1 - 1e-9):  # Not 0 or 1, even allowing for rounding.
-        return _Guess(identity, means)
-    state = correlate(algebra, hamiltonian, to_string(means))[1]
-    return _Guess(identity, state.means(algebra.n_modes), (state,))
-
-
-def _from_state(algebra: Algebra, natural: _Guess, amplitudes: np.ndarray) -> _Guess:
-    """The largest determinants in the natural orbitals, trusted as far as they hold the state."""
-    flat = rotate_state(natural.orbitals, amplitudes).T.ravel()
-    state = Expansion(np.arange(len(flat)), flat).largest(capacity(algebra))
-    kept = np.linalg.norm(flat[state.strings]) ** 2
-    return _Guess(natural.orbitals, natural.means, (state,), kept**2)
-
-
-def _from_moments(algebra: Algebra, natural: _Guess, moments: Moments) -> _Guess:
-    """Double excitations of the leading determinant, where moments stand out of the noise."""
-    if moments.quartic is None:
-        return natural
-    values, noise = moments.quartic, _typical(moments.quartic_errors)
-    n, string = algebra.n_modes, to_string(natural.means)
-    quartic = Terms.from_rows(n, (algebra.quartets, values[rank(algebra.quartets, 2 * n), None]))
-    turned = algebra.basis @ algebra.rotated(algebra.coordinates(quartic)[:, 0], natural.orbitals)
-    x, z, phases = bit_actions(algebra.monomials)
-    double = np.bitwise_count(x) == 4
-    flips, places = np.unique(x[double], return_inverse=True)
-    # ⟨b ⊕ x|ρ|b⟩ is the mean of ⟨γ_S⟩⟨b ⊕ x|γ_S|b⟩ over the 16 monomials that flip x.
-    terms = (turned * phases * bit_signs(z, np.array(string)))[double] / 16
-    coherences = sparse.coo_array((terms, (places,)), (len(flips),)).toarray()
-    # A mean of 16 has a quarter of the noise, so this keeps what is two standard errors large.
-    coherences[np.abs(coherences) < noise / 2] = 0.0
-    leading = (1 + np.sqrt(max(0.0, 1 - 4 * np.linalg.norm(coherences) ** 2))) / 2
-    state = Expansion(string ^ np.append(0, flips), np.append(leading, coherences))
-    state = state.largest(capacity(algebra))
-    mismatch = np.abs(state.means(n) - natural.means).max()
-    return _Guess(natural.orbitals, natural.means, (state,), max(0.0, 1 - 2 * mismatch))
