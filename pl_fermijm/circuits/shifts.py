@@ -26,6 +26,13 @@ _ROUNDING = 1e-12
 #: A gate on more wires is judged by its decomposition, since its matrix is large.
 _MOST_MATRIX_WIRES = 4
 
+#: The two-qubit gates of an excitation and of its phase, by the number of excited wires, on a
+#: machine that couples all pairs by ZZ rotations. Routing and Jordan-Wigner strings add more.
+_EXCITATION_GATES, _PHASE_GATES = {2: 2, 4: 13}, {2: 1, 4: 11}
+#: On a noisy machine the phase may add this fraction to a circuit's two-qubit gates, and so to its
+#: bias. That is about what two circuits save in shots over four that share theirs by weight.
+_MOST_ADDED_GATES = 0.1
+
 _SINGLES = (qp.SingleExcitation, qp.FermionicSingleExcitation)
 _DOUBLES = (qp.DoubleExcitation, qp.FermionicDoubleExcitation)
 _ALWAYS_REAL = (*_SINGLES, *_DOUBLES, qp.OrbitalRotation, qp.RY, qp.X, qp.Z, qp.Hadamard)
@@ -67,6 +74,17 @@ def shifted_excitation(gate: Operator, shift: float) -> list[Operator]:
         sign = 1 if (first < 2) == (second < 2) else -1
         phase.append(qp.IsingZZ(sign * shift / 8, [wires[first], wires[second]]))
     return [shifted, *phase]
+
+
+def has_cheap_phase(gate: Operator, gates: Sequence[Operator]) -> bool:
+    """Whether an excitation's phase adds few two-qubit gates to those of its circuit."""
+    total = 0
+    for other in gates:
+        if is_excitation(other):
+            total += _EXCITATION_GATES[len(excited_wires(other))]
+        elif len(other.wires) > 1 and not isinstance(other, qp.BasisState | qp.Barrier):
+            total += 1
+    return _PHASE_GATES[len(excited_wires(gate))] <= _MOST_ADDED_GATES * total
 
 
 def is_real_observable(observable: Operator | None) -> bool:
