@@ -29,7 +29,7 @@ def qnode(returns, device="lightning.qubit", shots=SHOTS):
     return qp.QNode(circuit, qp.device(device, wires=4), shots=shots)
 
 
-def test_a_fixed_plan_compiles_with_its_gradient():
+def test_a_fixed_plan_compiles():
     observable = hamiltonian("H2")
     exact = qnode(lambda: qp.expval(observable), shots=None)
     joint = fjm.joint_measurement(qnode(lambda: qp.expval(observable)))
@@ -39,10 +39,24 @@ def test_a_fixed_plan_compiles_with_its_gradient():
     assert_within(compiled(0.6), exact(0.6), variance)
     assert compiled.mlir.count("quantum.device shots") == plan.n_circuits
 
-    shifting = joint.update(diff_method="parameter-shift")
-    slope = qp.qjit(catalyst.grad(shifting), seed=2)(0.6)
-    # Two gates of at most four shifted energies, each with a variance under 1 Ha² a shot.
-    assert_within(slope, qp.grad(exact)(qp.numpy.array(0.6)), 2 / SHOTS)
+
+def test_a_gradient_compiles():
+    """Catalyst shifts only gates with two-term rules, so this is the double excitation by hand."""
+    observable = hamiltonian("H2")
+
+    def circuit(theta):
+        qp.RY(theta, 2)
+        for wire in (0, 1, 3):
+            qp.CNOT([2, wire])
+        qp.X(0)
+        qp.X(1)
+        return qp.expval(observable)
+
+    exact = qp.QNode(circuit, qp.device("lightning.qubit", wires=4), diff_method="parameter-shift")
+    joint = fjm.joint_measurement(qp.set_shots(exact, SHOTS))
+    slope = qp.qjit(catalyst.grad(joint), seed=2)(0.6)
+    # Half the difference of two energies, each with a variance under 1 Ha² a shot.
+    assert_within(slope, qp.grad(exact)(qp.numpy.array(0.6)), 0.5 / SHOTS)
 
 
 @pytest.mark.parametrize(
