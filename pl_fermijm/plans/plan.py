@@ -14,10 +14,12 @@ from pl_fermijm.majorana.mappings import (
     JORDAN_WIGNER,
     MAPPINGS,
     decoded_state,
+    encoded_bits,
 )
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.plans import encoding, files
 from pl_fermijm.plans.batch import default_frames
+from pl_fermijm.plans.determinant import determinant_variance, occupations_on_modes
 from pl_fermijm.plans.setting import FixedSetting, FramedSetting, Setting
 from pl_fermijm.plans.states import state_on_modes
 from pl_fermijm.plans.variance import shot_variance
@@ -103,15 +105,21 @@ class Plan:
         error that no shots remove, which ``shots_for`` allows for.
 
         Args:
-            state: a vector or a density matrix on ``wire_order``.
+            state: a vector or a density matrix on ``wire_order``. Or, at any size, a determinant's
+                occupations: 0 or 1 for each mode, whatever the mapping.
 
         >>> plan = fjm.plan_measurement(qp.Z(0) + qp.Z(1))
         >>> round(plan.variance([0.5, 0.5, 0.5, 0.5]), 6)
         2.0
         """
-        columns = state_on_modes(state, self.wire_order, self.wires)
-        columns = decoded_state(columns, self.decoded_mapping)
-        return float(sum(shot_variance(columns, part) / part.share for part in self.settings))
+        bits = occupations_on_modes(state, self.wire_order, self.wires)
+        if bits is None:
+            columns = state_on_modes(state, self.wire_order, self.wires)
+            columns = decoded_state(columns, self.decoded_mapping)
+            return float(sum(shot_variance(columns, part) / part.share for part in self.settings))
+        if not self.decodes:
+            bits = encoded_bits(bits, self.mapping)
+        return float(sum(determinant_variance(bits, part) / part.share for part in self.settings))
 
     def shots_for(self, error: float, state: ArrayLike | None = None) -> int:
         """The total shots that give a standard error.
