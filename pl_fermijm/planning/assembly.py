@@ -20,10 +20,9 @@ from pl_fermijm.plans.measured import measured
 from pl_fermijm.plans.plan import Plan
 from pl_fermijm.plans.setting import FixedSetting, FramedSetting
 
-#: A whole remainder below this fraction of an operator's norm is the solver's rounding error.
+#: The smallest terms of a remainder are the solver's rounding error, as long as all of them
+#: together stay below this fraction of an operator's norm.
 _SOLVER_ERROR = 1e-8
-#: Within a real remainder, a term below this fraction of the norm is the subtraction's.
-_SUBTRACTION_ERROR = 1e-13
 #: The share of a remainder that a design did not plan for. It only sets how much the weights leave
 #: to the remainder, and the variance is flat around it.
 _REMAINDER_SHARE = 0.2
@@ -106,16 +105,23 @@ class _Fit:
         inside = terms.select(scope)
         settings = design.settings(inside, shares)
         missed = inside - measured(settings)
-        norms = np.linalg.norm(inside.coefficients, axis=0)
-        real = (np.abs(missed.coefficients) > _SUBTRACTION_ERROR * norms).any(axis=1)
-        if (np.linalg.norm(missed.coefficients, axis=0) <= _SOLVER_ERROR * norms).all():
-            real[:] = False
-        missed = missed.select(real)
+        missed = _without_rounding(missed, np.linalg.norm(inside.coefficients, axis=0))
         return cls(design, settings, missed, missed + terms.select(~scope))
 
     def is_planned(self, setting: FramedSetting) -> bool:
         """Whether the setting measures just what the design missed."""
         return setting.terms.fingerprint == self.missed.fingerprint
+
+
+def _without_rounding(missed: Terms, norms: np.ndarray) -> Terms:
+    squares, allowed = missed.coefficients**2, (_SOLVER_ERROR * norms) ** 2
+    if (squares.sum(axis=0) <= allowed).all():
+        return missed.select(slice(0))
+    order = np.argsort(squares, axis=0)
+    totals = np.cumsum(np.take_along_axis(squares, order, axis=0), axis=0)
+    real = np.zeros(squares.shape, bool)
+    np.put_along_axis(real, order, totals > allowed, axis=0)
+    return missed.select(np.flatnonzero(real.any(axis=1)))
 
 
 def refitted(plan: Plan, shots: np.ndarray) -> Plan:
