@@ -61,7 +61,7 @@ class JointDevice(DifferentiableDevice):
         self.mitigation = method_for(options.mitigate)(options.max_circuits, self.backend.compiler)
         if options.plan is None:
             options = replace(options, max_circuits=self.mitigation.planning_limit())
-        self.plans = PlanCache(options, self.backend.designs)
+        self.plans = PlanCache(options)
 
     @property
     def exact_device(self) -> qp.devices.Device | None:

@@ -1,6 +1,6 @@
 """What a joint-measurement device needs from whatever runs its circuits."""
 
-from collections.abc import Callable, MutableMapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -29,8 +29,6 @@ class Backend:
     tracks_itself = False
     #: What turns its circuits into a machine's native gates, if anything does.
     compiler: Compiler | None = None
-    #: Keeps tailored designs for other processes, where a rerun must send the same circuits.
-    designs: MutableMapping[str, dict[str, np.ndarray]] | None = None
 
     @cached_property
     def tracker(self) -> Tracker:

@@ -1,9 +1,7 @@
 """Plans that last from call to call, so that a VQE plans once."""
 
 import copy
-import hashlib
-from collections import ChainMap
-from collections.abc import MutableMapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from threading import RLock
 from typing import Any
@@ -13,21 +11,15 @@ from cachetools import LRUCache
 
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.planning.adaptive import Learner
-from pl_fermijm.planning.assembly import Proposal
 from pl_fermijm.planning.choice import new_plan
 from pl_fermijm.planning.costs import warn_if_costly
-from pl_fermijm.planning.frames import Frames
 from pl_fermijm.planning.options import Options
-from pl_fermijm.planning.problem import Problem
 from pl_fermijm.planning.reuse import reused_plan
-from pl_fermijm.planning.tailored.strategy import TailoredDesign
 from pl_fermijm.plans.plan import Plan
 from pl_fermijm.plans.sample import Sample
 
 #: Trainable coefficients keep their plan until its predicted variance has grown by this factor.
 DRIFT = 1.5
-
-DesignStore = MutableMapping[str, dict[str, np.ndarray]]
 
 #: Shared by all devices, since planning takes seconds. A scan of geometries fits in it.
 _plans: LRUCache = LRUCache(32)
@@ -44,20 +36,15 @@ def cached_plan(terms: Terms, order: tuple[Any, ...], options: Options) -> Plan:
 
 
 class PlanCache:
-    """The plans of one device.
+    """The plans of one device."""
 
-    Args:
-        store: keeps designs for other processes, which then send the very same circuits although
-            their coefficients or their arithmetic differ in the last bits.
-    """
-
-    def __init__(self, options: Options, store: DesignStore | None = None):
+    def __init__(self, options: Options):
         if options.plan is not None and options.reference is not None and not options.adaptive:
             raise ValueError(
                 "reference shapes a new plan, and plan is a finished one. Pass one of the two, or "
                 "combine them with plan_measurement(H, plan=plan, reference=reference)."
             )
-        self.options, self._store, self._learning = options, store, True
+        self.options, self._learning = options, True
         self._plans: LRUCache = LRUCache(16)
         self._learners: LRUCache = LRUCache(16)
 
@@ -76,12 +63,11 @@ class PlanCache:
         return self._learners[key].plan
 
     def frozen(self) -> "PlanCache":
-        """A cache with this one's present plans, which learns and stores nothing."""
+        """A cache with this one's present plans, which learns nothing."""
         cache = copy.copy(self)
         cache._plans, cache._learners = LRUCache(16), LRUCache(16)
         cache._plans.update(self._plans)
         cache._learners.update({key: Learner(it.plan) for key, it in self._learners.items()})
-        cache._store = None if self._store is None else ChainMap({}, self._store)
         cache._learning = False
         return cache
 
@@ -111,25 +97,7 @@ class PlanCache:
         else:
             warm = replace(options, plan=last if last and last.designs else None, wire_order=None)
             plan = new_plan(terms, order, warm, mix)
-        return plan if self._store is None else _stored(plan, options, mix, self._store)
-
-
-def _stored(plan: Plan, options: Options, mix: np.ndarray | None, store: DesignStore) -> Plan:
-    """The plan with the design that the store first saw for about these coefficients."""
-    if not plan.designs or not isinstance(plan.designs[0], TailoredDesign):
         return plan
-    values = plan.terms.coefficients if mix is None else plan.terms.coefficients @ mix
-    coarse = np.round(values / (np.abs(values).max() or 1.0) * 987_654.3).astype(np.int64)
-    kept = coarse.any(axis=1)
-    seen = plan.terms.monomials[kept].tobytes() + coarse[kept].tobytes()
-    key = hashlib.sha256(seen + options.outline + bytes([mix is None])).hexdigest()
-    if key not in store:
-        store[key] = plan.designs[0].to_arrays()
-    if np.array_equal(store[key]["bases"], plan.designs[0].found.bases):
-        return plan
-    designs = (TailoredDesign.from_arrays(store[key]),)
-    earlier = Proposal(Problem.of(plan, mix), designs, Frames.of(plan)).plan
-    return earlier if len(earlier.framed) == len(plan.framed) else plan
 
 
 def _relative_cost(plan: Plan, mix: np.ndarray) -> float:

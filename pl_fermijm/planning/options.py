@@ -1,7 +1,7 @@
 """The keyword options that every entry point shares."""
 
 import hashlib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from numbers import Integral
@@ -128,14 +128,6 @@ class Options:
     @cached_property
     def digest(self) -> bytes:
         """Of all that shapes a plan."""
-        return self._digest(lambda array: array.astype(complex))
-
-    @cached_property
-    def outline(self) -> bytes:
-        """The same in another process, whose numbers differ in their last bits or their phase."""
-        return self._digest(lambda array: np.round(np.abs(array) * 98_765.4))
-
-    def _digest(self, seen: Callable[[np.ndarray], np.ndarray]) -> bytes:
         names: list[Any] = [self.scheme, self.max_circuits, self.wire_order]
         if self.mapping is not None:
             names.append(self.mapping)
@@ -147,7 +139,7 @@ class Options:
             bases = [setting.basis for setting in self.plan.fixed]
             arrays += [b.rotation if isinstance(b, Gaussian) else b.axes for b in bases]
             arrays.append(self.plan.shares)
-        numbers = b"".join(seen(array).tobytes() for array in arrays)
+        numbers = b"".join(array.astype(complex).tobytes() for array in arrays)
         return hashlib.sha256(repr(names).encode() + numbers).digest()
 
 
