@@ -34,6 +34,8 @@ from pl_fermijm.planning.tailored.state.wick import gaussian_covariance
 #: From this dimension on, products with the covariance matrix dominate the time of a search, and
 #: single precision halves them.
 _SINGLE_PRECISION = 1500
+#: The operator has norm 1 and is rounded to seven digits, so less than this may be zero.
+_SEVEN_DIGITS = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,10 +91,14 @@ def _circuit_model(
     ) / 2
     if np.abs(occupations - initial.values).max() < tuning.SAME_OCCUPATION:
         return ground  # It starts from the mean field, which a VQE goes on to correlate.
+    couplings = diagonal_part(algebra, operator, identity)[1]
+    quartic = operator[len(algebra.singles) :]
+    if len(quartic) and np.sum(couplings**2) > quartic @ quartic - _SEVEN_DIGITS:
+        return ground  # Only densities interact: a lattice's start only places the electrons.
     blurred = signs * (1 - 2 * tuning.START_EXCITATION)
     start = _model(algebra, operator, Guess(identity, blurred, (Expansion.of(signs),)), shrinkage)
-    if algebra.symmetry.conserving and not _looks_like_an_energy(algebra, operator):
-        return start  # This is no Hamiltonian of electrons, so its ground state says nothing.
+    if algebra.symmetry.conserving and couplings.min() < -_SEVEN_DIGITS:
+        return start  # Electrons repel, so this is no Hamiltonian: its ground state is no guide.
     if not initial.conserved:
         return ground
     # In the mean field's own orbitals, another determinant is an excited state that is meant.
@@ -100,16 +106,6 @@ def _circuit_model(
     # A localised start is far noisier than the ground state. For a force it is the other way round.
     quieter = start.variance(algebra, operator) < ground.variance(algebra, operator)
     return start if excited or quieter else ground
-
-
-def _looks_like_an_energy(algebra: Algebra, operator: np.ndarray) -> bool:
-    """Whether all modes repel each other, or interact by their densities alone as on a lattice.
-
-    The margins allow for the operator's seven digits.
-    """
-    couplings = diagonal_part(algebra, operator, np.eye(2 * algebra.n_modes))[1]
-    quartic = operator[len(algebra.singles) :]
-    return bool(couplings.min() > -1e-6 or np.sum(couplings**2) > quartic @ quartic - 1e-6)
 
 
 def _model(
