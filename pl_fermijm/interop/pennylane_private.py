@@ -1,10 +1,12 @@
-"""Every use of PennyLane's private names. Check these when its pinned version changes."""
+"""Every use of PennyLane's and Catalyst's private names. Check them when a pin changes."""
 
 import inspect
 import traceback
+from collections.abc import Callable, Sequence
 from itertools import islice
 from typing import Any, TypeVar
 
+import pennylane as qp
 from pennylane.devices import Device
 from pennylane.operation import Operator
 from pennylane.pauli import PauliSentence
@@ -42,3 +44,20 @@ def is_inspecting() -> bool:
     frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
     modules = (frame.f_globals.get("__name__") for frame in islice(frames, _INSPECTING_DEPTH))
     return "pennylane.workflow.construct_batch" in modules
+
+
+def as_one_compiled_call(function: Callable[..., Any], args: Sequence[Any]) -> Any:
+    """Call a function under ``qp.qjit`` as one step, with the traced arguments as its inputs.
+
+    Catalyst differentiates a QNode by the first call that it makes, so several must look like one.
+    """
+    from catalyst.jax_tracer import Function
+
+    leaves, layout = qp.pytrees.flatten(tuple(args))
+    places = [k for k, leaf in enumerate(leaves) if qp.math.is_abstract(leaf)]
+
+    def of_traced(*values: Any) -> Any:
+        given = dict(enumerate(leaves)) | dict(zip(places, values, strict=True))
+        return function(*qp.pytrees.unflatten(list(given.values()), layout))
+
+    return Function(of_traced)(*(leaves[k] for k in places))

@@ -14,6 +14,7 @@ from pennylane.tape import QuantumScript
 
 from pl_fermijm.devices.joint import JointDevice, qjit_refusal
 from pl_fermijm.interop.observables import is_joint
+from pl_fermijm.interop.pennylane_private import as_one_compiled_call
 from pl_fermijm.transforms.tapes import expand_on
 
 
@@ -29,11 +30,15 @@ def call_under_qjit(qnode: qp.QNode, args: tuple[Any, ...], kwargs: dict[str, An
         return plain(*args, **kwargs)
     _check(device, tape)
     circuits, finish = expand_on(device, tape)
-    results = []
-    for circuit in circuits:
-        function = _measuring(qnode.func, circuit, len(tape.operations))
-        results.append(qp.set_shots(plain.update(func=function), circuit.shots)(*args, **kwargs))
-    values = finish(results)
+
+    def run_circuits(*inner_args: Any) -> Any:
+        results = []
+        for circuit in circuits:
+            part = plain.update(func=_measuring(qnode.func, circuit, len(tape.operations)))
+            results.append(qp.set_shots(part, circuit.shots)(*inner_args, **kwargs))
+        return finish(results)
+
+    values = as_one_compiled_call(run_circuits, args)
     return qp.pytrees.unflatten(values if len(tape.measurements) > 1 else [values], layout)
 
 
