@@ -6,6 +6,7 @@ python -m benchmarks.error_bars
 import numpy as np
 
 import pl_fermijm as fjm
+from benchmarks.arguments import is_tiny
 from tests.cases import hamiltonian, prepared
 from tests.molecules import molecule
 
@@ -16,10 +17,10 @@ CASES = [
 ]
 
 
-def row(name, shots, options):
+def row(name, shots, options, runs):
     energy, state = molecule(name).ground
     run = fjm.estimate(prepared(state, hamiltonian(name), shots), **options)
-    results = [run() for _ in range(RUNS)]
+    results = [run() for _ in range(runs)]
     errors = np.array([abs(result.value - energy) for result in results])
     bars = np.array([result.std_error for result in results])
     ratio = np.sqrt(np.mean(bars**2) / np.mean(errors**2))
@@ -29,10 +30,11 @@ def row(name, shots, options):
 
 
 def main():
-    print(f"| {RUNS} runs each | shots | rms bar / rms error | past 2 bars | past 3 bars |")
+    cases, runs = (CASES[:1], 10) if is_tiny(__doc__) else (CASES, RUNS)
+    print(f"| {runs} runs each | shots | rms bar / rms error | past 2 bars | past 3 bars |")
     print("|---|---|---|---|---|")
-    for case in CASES:
-        print(row(*case), flush=True)
+    for case in cases:
+        print(row(*case, runs), flush=True)
     print("| a normal distribution | | 1.00 | 4.6% | 0.3% |")
 
 

@@ -1,8 +1,8 @@
 """The worst sharpness against the number of modes, beside its upper bound and two qubit mappings.
 
 Prints a table for each degree with the fitted exponents, and writes docs/images/scaling.png.
-Every monomial is evaluated exactly, for the rotations of seed 0. The paper predicts the exponent
-−1/2 for degree 2 and −1 for degree 4.
+Every monomial is evaluated exactly, for the rotations that the schemes use. The paper predicts the
+exponent −1/2 for degree 2 and −1 for degree 4.
 
     python -m benchmarks.scaling
 """
@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from benchmarks.arguments import is_tiny
 from pl_fermijm.majorana.subsets import subsets, to_masks
 from pl_fermijm.plans.ensembles.randomized import RandomizedEnsemble
 from pl_fermijm.plans.ensembles.turan import TuranEnsemble
@@ -84,14 +85,16 @@ def draw(axes, degree, sizes, curves):
 
 
 def main():
+    tiny = is_tiny(__doc__)
+    sizes = {2: (3, 15, 21)} if tiny else SIZES
     figure = Figure(figsize=(10, 4.6), layout="constrained")
-    for axes, (degree, modes) in zip(figure.subplots(1, len(SIZES)), SIZES.items(), strict=True):
+    for axes, (degree, modes) in zip(figure.subplots(1, len(SIZES)), sizes.items(), strict=False):
         rows = [measure(n, degree) for n in modes]
         curves = {name: [row[name] for row in rows] for name in STYLES}
         print(f"\nWorst sharpness, degree {degree}\n\n{table(modes, curves)}", flush=True)
         draw(axes, degree, modes, curves)
-    IMAGE.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(IMAGE, dpi=110)
+    if not tiny:
+        figure.savefig(IMAGE, dpi=110)
 
 
 if __name__ == "__main__":

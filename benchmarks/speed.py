@@ -3,7 +3,7 @@
 The molecule is LiH at 1 Å in STO-3G from qp.qchem, on 12 qubits, and the state is AllSinglesDoubles
 at its optimum. Times are the best of a few whole calls, after a first one that plans and compiles.
 
-    python benchmarks/speed.py
+    python -m benchmarks.speed
 """
 
 import multiprocessing
@@ -21,11 +21,16 @@ from scipy.optimize import minimize
 from scipy.stats import ortho_group
 
 import pl_fermijm as fjm
+from benchmarks.arguments import is_tiny
 from pl_fermijm.backends.sampler.threads import thread_count
-from pl_fermijm.circuits.measurement import measurement_circuit
+from pl_fermijm.circuits.measurement import batch_circuits
+from pl_fermijm.plans.basis import Gaussian
+from pl_fermijm.plans.batch import Batch
 
 ERROR = 1.6e-3
-WIRES, ELECTRONS = 12, 4
+TINY = "--tiny" in sys.argv
+ATOMS, WIRES, ELECTRONS = (["H", "H"], 4, 2) if TINY else (["Li", "H"], 12, 4)
+MANY_WIRES = 8 if TINY else 20
 SINGLES, DOUBLES = qp.qchem.excitations(ELECTRONS, WIRES)
 
 
@@ -50,7 +55,7 @@ def timed(call, repeats=3):
 @cache
 def hamiltonian():
     """LiH, with PennyLane's qubit-wise groups already found."""
-    molecule = qp.qchem.Molecule(["Li", "H"], np.array([[0, 0, 0], [0, 0, 1.0]]), unit="angstrom")
+    molecule = qp.qchem.Molecule(ATOMS, np.array([[0, 0, 0], [0, 0, 1.0]]), unit="angstrom")
     coefficients, words = qp.qchem.molecular_hamiltonian(molecule)[0].terms()
     return qp.dot([float(value) for value in coefficients], words, grouping_type="qwc")
 
@@ -109,9 +114,9 @@ def grouped_energy_seconds():
     return min((timed(lambda r=route: r(angles), 2) for route in routes), key=lambda t: t.cpu)
 
 
-def row(label, ours, peer, target):
+def row(label, ours, peer):
     ratios = f"{peer.wall / ours.wall:.0f} | {peer.cpu / ours.cpu:.0f}"
-    return f"| {label} | {ours.wall:.3g} | {peer.wall:.3g} | {ratios} | {target} |"
+    return f"| {label} | {ours.wall:.3g} | {peer.wall:.3g} | {ratios} |"
 
 
 def fresh_frames(shots=50_000, peer_shots=200):
@@ -121,12 +126,13 @@ def fresh_frames(shots=50_000, peer_shots=200):
     ours(angles)
     tapes = []
     for seed in range(peer_shots):
-        gates, _ = measurement_circuit(ortho_group.rvs(2 * WIRES, random_state=seed), range(WIRES))
+        basis = Gaussian(ortho_group.rvs(2 * WIRES, random_state=seed))
+        ((gates, _),) = batch_circuits(Batch(basis, np.ones(1, int)), range(WIRES))
         tapes.append(qp.tape.QuantumScript(gates[:200], [qp.sample(wires=range(WIRES))], shots=1))
     device = qp.device("lightning.qubit", wires=WIRES)
     peer = timed(lambda: qp.execute(tapes, device, diff_method=None)) * (shots / peer_shots)
     label = f"{shots:,} shots, a fresh frame each (peer: {peer_shots} tapes of 200 gates, scaled)"
-    return row(label, timed(lambda: ours(angles)), peer, 50)
+    return row(label, timed(lambda: ours(angles)), peer)
 
 
 def energy_and_gradient(peer_circuits=4):
@@ -135,7 +141,7 @@ def energy_and_gradient(peer_circuits=4):
     ours = energy("fermijm.qubit", shots, seed=0)
     total = shots_per_group() * len(hamiltonian().grouping_indices)
     label = f"one energy to 1.6 mHa ({shots:,} shots; peer: {total:,})"
-    yield row(label, timed(lambda: ours(angles), 7), grouped_energy_seconds(), 15)
+    yield row(label, timed(lambda: ours(angles), 7), grouped_energy_seconds())
 
     trainable = qp.numpy.array(angles)
     grouped = energy("lightning.qubit", shots_per_group())
@@ -143,7 +149,7 @@ def energy_and_gradient(peer_circuits=4):
     peer = timed(lambda: qp.execute(shifted[:peer_circuits], grouped.device, diff_method=None), 1)
     label = f"its gradient, {len(shifted)} shifted circuits (peer: {peer_circuits} of them, scaled)"
     gradient = timed(lambda: qp.grad(ours)(trainable), 2)
-    yield row(label, gradient, peer * (len(shifted) / peer_circuits), "")
+    yield row(label, gradient, peer * (len(shifted) / peer_circuits))
 
 
 def run_chain(device, wires, shots, options):
@@ -168,9 +174,9 @@ def peak_growth(device, shots, options):
 
     run_chain(device, 6, shots, options)
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    seconds = timed(lambda: run_chain(device, 20, shots, options), 1).wall
+    seconds = timed(lambda: run_chain(device, MANY_WIRES, shots, options), 1).wall
     growth = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
-    return seconds, growth * (1 if sys.platform == "darwin" else 1024) / (16 * 2**20)
+    return seconds, growth * (1 if sys.platform == "darwin" else 1024) / (16 * 2**MANY_WIRES)
 
 
 def twenty_qubits():
@@ -180,6 +186,9 @@ def twenty_qubits():
         "fermijm.qubit, tailored": ("fermijm.qubit", 10_000, {}),
         "fermijm.qubit, a fresh frame each": ("fermijm.qubit", 200, {"scheme": "randomized"}),
     }
+    if TINY:
+        yield f"| in this process | 200 | {peak_growth('fermijm.qubit', 200, {})[0]:.2f} | – | – |"
+        return
     context, results = multiprocessing.get_context("forkserver"), []
     for label, case in cases.items():
         with ProcessPoolExecutor(1, context) as pool:
@@ -190,9 +199,10 @@ def twenty_qubits():
 
 
 def main():
+    is_tiny(__doc__)
     print(f"Threads: {thread_count()} of {os.cpu_count()} cores.\n")
-    print("| LiH | fermijm.qubit, s | lightning.qubit, s | times faster | by CPU time | target |")
-    print("|---|---|---|---|---|---|")
+    print("| LiH | fermijm.qubit, s | lightning.qubit, s | times faster | by CPU time |")
+    print("|---|---|---|---|---|")
     print(fresh_frames(), *energy_and_gradient(), sep="\n", flush=True)
     print("\n| 20 qubits | shots | s | peak memory, in state vectors | against lightning.qubit |")
     print("|---|---|---|---|---|")

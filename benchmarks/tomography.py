@@ -11,6 +11,7 @@ import numpy as np
 import pennylane as qp
 
 import pl_fermijm as fjm
+from benchmarks.arguments import is_tiny
 from pl_fermijm.estimation import rdm
 from pl_fermijm.estimation.provenance import Provenance
 from pl_fermijm.majorana.dense import expectations
@@ -87,25 +88,27 @@ def cost(call):
     return seconds, peak / 1e6
 
 
-def post_processing_rows(n=16, words=100):
+def post_processing_rows(n, budgets, words=100):
     monomials = even_monomials(n, 4)
-    for shots in (100_000, 1_000_000):
+    for shots in budgets:
         record = mixed_state_record(n, shots)
         seconds, memory = cost(lambda r=record: (r.rdm(2), r.rdm_error(2)))
         yield f"| `rdm(2)` and `rdm_error(2)` | {shots:,} | {seconds:.1f} | {memory:.0f} |"
     rng = np.random.default_rng(0)
-    bits, recipes = (rng.integers(0, high, (100_000, n), np.int8) for high in (2, 3))
+    bits, recipes = (rng.integers(0, high, (budgets[0], n), np.int8) for high in (2, 3))
     seconds, memory = cost(lambda: shadow_moments(bits, recipes, rng.choice(monomials, words)))
     label = f"PennyLane's Pauli shadows, values only, scaled up from {words} words"
-    yield f"| {label} | 100,000 | {seconds * len(monomials) / words:.0f} | {memory:.0f} |"
+    yield f"| {label} | {budgets[0]:,} | {seconds * len(monomials) / words:.0f} | {memory:.0f} |"
 
 
 def main():
+    tiny = is_tiny(__doc__)
+    names, modes, budgets = (["H2"], 4, [1000]) if tiny else (["H4", "LiH"], 16, [10**5, 10**6])
     print(f"| {SHOTS:,} shots | scheme | Frobenius error | worst element | unitaries | circuits |")
     print("|---|---|---|---|---|---|")
-    print(*error_rows("H4"), *error_rows("LiH"), sep="\n", flush=True)
-    print("\n| 2-RDM of 16 modes | shots | s | working memory, MB |\n|---|---|---|---|")
-    print(*post_processing_rows(), sep="\n")
+    print(*(line for name in names for line in error_rows(name)), sep="\n", flush=True)
+    print(f"\n| 2-RDM of {modes} modes | shots | s | working memory, MB |\n|---|---|---|---|")
+    print(*post_processing_rows(modes, budgets), sep="\n")
 
 
 if __name__ == "__main__":
