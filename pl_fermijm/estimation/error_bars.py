@@ -34,7 +34,7 @@ class BlockEstimates:
 
     @classmethod
     def side_by_side(cls, parts: Sequence["BlockEstimates"]) -> "BlockEstimates":
-        """The monomials of several spreads over the same blocks."""
+        """The monomials of several parts over the same blocks."""
         return cls(
             np.concatenate([part.mean for part in parts]),
             np.hstack([part.deviations for part in parts]),

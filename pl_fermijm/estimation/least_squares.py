@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
 
 from pl_fermijm.estimation.error_bars import BLOCKS, BlockEstimates, means
-from pl_fermijm.majorana.minors import mode_minors
+from pl_fermijm.majorana.minors import mode_minors, seen_fraction
 from pl_fermijm.majorana.subsets import sign_products, subsets, to_masks
 from pl_fermijm.plans.ensembles.randomized import RandomizedEnsemble
 from pl_fermijm.plans.sample import CHUNK, Draws, Sample, parities
@@ -20,6 +20,16 @@ from pl_fermijm.plans.sample import CHUNK, Draws, Sample, parities
 MAX_UNKNOWNS = 11_000
 #: Up to this many, the variance is computed and not left to the formula for random matrices.
 _FEW_UNKNOWNS = 2000
+#: A solve is tried where reused frames raise the plain mean's variance by this factor.
+_WORTH_A_SOLVE = 1.1
+#: Being rid of the frames' error, which no shots remove, is worth this factor in variance.
+_PRICE = 1.2
+#: The frames drawn may be unlucky. The solve is dropped at this multiple of the plain variance.
+_GIVE_UP = 2
+#: A smaller pivot, relative to the largest, means that some monomial is all but unseen.
+_LEAST_PIVOT = 1e-3
+#: Bounds the signs that are held at a time, which are this many for each monomial.
+_CIRCUITS_AT_ONCE = 512
 
 
 def may_solve(draws: Draws, degree: int) -> bool:
@@ -29,8 +39,7 @@ def may_solve(draws: Draws, degree: int) -> bool:
     if unknowns > MAX_UNKNOWNS or unknowns >= shown:
         return False
     bound, plain = _bound(draws, degree), _plain_variance(draws, degree)
-    # It is worth a little variance to be rid of the frames' error, if that error is worth a solve.
-    return plain > 1.1 * bound and bound / (1 - unknowns / shown) < 1.2 * plain
+    return plain > _WORTH_A_SOLVE * bound and bound / (1 - unknowns / shown) < _PRICE * plain
 
 
 def solved(ensemble: RandomizedEnsemble, degree: int, sample: Sample) -> BlockEstimates | None:
@@ -42,7 +51,7 @@ def solved(ensemble: RandomizedEnsemble, degree: int, sample: Sample) -> BlockEs
     if factor is None:
         return None
     variance = _variances(factor, sample.draws, degree)
-    if variance.mean() > 2 * _plain_variance(sample.draws, degree):
+    if variance.mean() > _GIVE_UP * _plain_variance(sample.draws, degree):
         return None
     sums = (
         means(ensemble, monomials, sample) * len(sample.bits) * ensemble.sharpness(monomials) ** 2
@@ -56,7 +65,7 @@ def solved(ensemble: RandomizedEnsemble, degree: int, sample: Sample) -> BlockEs
 
 def _bound(draws: Draws, degree: int) -> float:
     n = draws.frames.shape[1] // 2
-    return comb(2 * n, degree) / comb(n, degree // 2) / draws.shots.sum()
+    return float(1 / seen_fraction(n, degree)) / draws.shots.sum()
 
 
 def _plain_variance(draws: Draws, degree: int) -> float:
@@ -70,7 +79,7 @@ def _factor(minors: list[np.ndarray], monomials: np.ndarray, draws: Draws) -> np
     normal, step = np.zeros((size, size), order="F"), max(1, CHUNK // size)
     for index, table in enumerate(minors):
         own = np.flatnonzero(draws.choices[:, 0] == index)
-        for circuits in np.split(own, range(512, len(own), 512)):
+        for circuits in np.split(own, range(_CIRCUITS_AT_ONCE, len(own), _CIRCUITS_AT_ONCE)):
             signs = sign_products(draws.frames[circuits], monomials)
             signs = signs * np.sqrt(draws.shots[circuits])[:, None]
             for at in range(0, size, step):
@@ -82,7 +91,7 @@ def _factor(minors: list[np.ndarray], monomials: np.ndarray, draws: Draws) -> np
     except LinAlgError:
         return None
     pivots = np.diag(factor)
-    return factor if pivots.min() > 1e-3 * pivots.max() else None
+    return factor if pivots.min() > _LEAST_PIVOT * pivots.max() else None
 
 
 def _variances(factor: np.ndarray, draws: Draws, degree: int) -> np.ndarray:

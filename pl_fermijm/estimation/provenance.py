@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+#: Angles this close prepare the same state, to well within any device's precision.
+_TOLERANCE = 1e-6
+
 
 @dataclass(frozen=True)
 class Provenance:
@@ -22,7 +25,7 @@ class Provenance:
 
     def __add__(self, other: "Provenance") -> "Provenance":
         alike = (self.circuit, len(self.parameters)) == (other.circuit, len(other.parameters))
-        if not (alike and np.allclose(self.parameters, other.parameters, rtol=0, atol=1e-6)):
+        if not (alike and np.allclose(self.parameters, other.parameters, rtol=0, atol=_TOLERANCE)):
             raise ValueError(
                 "Records of different circuits or parameters do not add, as their states differ. "
                 "Take each record's estimates, and combine those."

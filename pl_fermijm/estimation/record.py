@@ -103,10 +103,10 @@ class Record:
         terms = decoded_terms(as_terms(observable, self.wires, self.mapping)[0], self.mapping)
         value, error, varying = terms.constants[0], 0.0, terms.select(terms.degrees > 0)
         if len(varying):
-            spread, alpha = self._spread(varying.monomials), varying.coefficients[:, 0]
-            value, error = value + spread.mean @ alpha, np.sqrt(spread.variances(alpha))
+            blocks, alpha = self._estimates(varying.monomials), varying.coefficients[:, 0]
+            value, error = value + blocks.mean @ alpha, np.sqrt(blocks.variances(alpha))
             if method == "median_of_means":
-                shift, factor = spread.median_shift(alpha, groups)
+                shift, factor = blocks.median_shift(alpha, groups)
                 value, error = value + shift, error * factor
         return Estimate(float(value), float(error), self.shots, self.circuits)
 
@@ -132,9 +132,9 @@ class Record:
         The arguments and the shape are those of ``rdm``.
         """
         elements, expand, shape = self._rdm_map(k, spin_sum)
-        spread, varying = self._all_up_to(2 * k), elements[:, 1:]
-        variances = abs(varying).power(2) @ spread.floor
-        for deviation in spread.deviations:
+        blocks, varying = self._all_up_to(2 * k), elements[:, 1:]
+        variances = abs(varying).power(2) @ blocks.floor
+        for deviation in blocks.deviations:
             variances += np.abs(varying @ deviation) ** 2
         return np.sqrt(variances if expand is None else abs(expand) @ variances).reshape(shape)
 
@@ -158,23 +158,23 @@ class Record:
     def as_reference(self) -> Moments:
         """The moments by which a plan tailors itself to this state."""
         if "reference" not in self._cache:
-            spread = self._all_up_to(4 if self.degree >= 4 else 2)
-            errors = np.sqrt((spread.deviations**2).sum(axis=0) + spread.floor)
+            blocks = self._all_up_to(4 if self.degree >= 4 else 2)
+            errors = np.sqrt((blocks.deviations**2).sum(axis=0) + blocks.floor)
             pairs = comb(2 * len(self.wires), 2)
             quartic = [
-                values[pairs:] if self.degree >= 4 else None for values in (spread.mean, errors)
+                values[pairs:] if self.degree >= 4 else None for values in (blocks.mean, errors)
             ]
             self._cache["reference"] = Moments(
-                spread.mean[:pairs], quartic[0], errors[:pairs], quartic[1]
+                blocks.mean[:pairs], quartic[0], errors[:pairs], quartic[1]
             )
         return self._cache["reference"]
 
     def _all_up_to(self, degree: int) -> BlockEstimates:
         if ("all", degree) not in self._cache:
-            self._cache["all", degree] = self._spread(even_monomials(len(self.wires), degree))
+            self._cache["all", degree] = self._estimates(even_monomials(len(self.wires), degree))
         return self._cache["all", degree]
 
-    def _spread(self, monomials: np.ndarray) -> BlockEstimates:
+    def _estimates(self, monomials: np.ndarray) -> BlockEstimates:
         """Solved on the frames drawn where every degree asked for allows it, and else the mean."""
         degrees = monomials.sum(axis=1)
         if self._ensemble.gaussian:

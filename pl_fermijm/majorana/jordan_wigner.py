@@ -42,6 +42,8 @@ def used_qubits(terms: Terms) -> np.ndarray:
 
 def on_qubits(terms: Terms, qubits: np.ndarray) -> Terms:
     """The same Pauli words, mapped again on a list of qubits that holds all the used ones."""
+    if np.array_equal(qubits, np.arange(terms.n_modes)):
+        return terms
     x, z, old_signs = to_paulis(terms.monomials)
     monomials, new_signs = from_paulis(x[:, qubits], z[:, qubits])
     return Terms(monomials, terms.coefficients * (old_signs * new_signs)[:, None])

@@ -51,23 +51,6 @@ class Matchgate(NamedTuple):
         )
 
 
-class Factors(NamedTuple):
-    """O as the gates, then ``RZ(phases[j])`` on each wire, then the frame ``signs``."""
-
-    gates: tuple[Matchgate, ...]
-    phases: np.ndarray
-    signs: np.ndarray
-
-
-def factorise(rotation: np.ndarray) -> Factors:
-    """The matchgates of an orthogonal matrix. A reflection ends up in the signs."""
-    rotation = checked_rotation(rotation)
-    gates, local = to_matchgates(brick_steps(rotation), len(rotation) // 2)
-    signs = np.ones(len(rotation), np.int8)
-    signs[1::2] = np.sign(np.linalg.det(local))
-    return Factors(tuple(gates), np.arctan2(-local[:, 0, 1], local[:, 0, 0]), signs)
-
-
 def checked_rotation(rotation: np.ndarray) -> np.ndarray:
     """The rotation as a float array, if it is real, orthogonal and of even size."""
     matrix = np.asarray(rotation)

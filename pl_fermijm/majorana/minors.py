@@ -5,6 +5,7 @@ Mode sets are in the order of ``subsets(n, k)``.
 """
 
 from collections.abc import Callable, Iterator
+from fractions import Fraction
 from functools import partial
 from math import comb
 
@@ -96,3 +97,8 @@ def _quartic_sums(rotation: np.ndarray, rows: np.ndarray) -> np.ndarray:
 def feature_masks(n_modes: int) -> np.ndarray:
     """The mode sets of a fixed setting's features: each q_i, then each q_i q_j with i < j."""
     return np.concatenate([to_masks(subsets(n_modes, k), n_modes) for k in (1, 2)])
+
+
+def seen_fraction(n_modes: int, degree: int) -> Fraction:
+    """C(n, k)/C(2n, 2k) for degree 2k: the mean over S of Σ_R d²_{R,S}, for every rotation."""
+    return Fraction(comb(n_modes, degree // 2), comb(2 * n_modes, degree))

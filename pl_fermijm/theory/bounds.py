@@ -4,6 +4,7 @@ from fractions import Fraction
 from math import comb, sqrt
 from typing import NamedTuple
 
+from pl_fermijm.majorana.minors import seen_fraction
 from pl_fermijm.theory.lovasz import lovasz_number
 from pl_fermijm.theory.skew_hadamard import next_order
 
@@ -40,7 +41,7 @@ def lower_bound(n_modes: int, degree: int) -> Bound:
 
 def _diagonal_share(n_modes: int, degree: int) -> Fraction:
     """C(n, k)/C(2n, 2k), the mean of ⟨γ_S⟩² in every pure Gaussian state."""
-    return Fraction(comb(n_modes, degree // 2), comb(2 * n_modes, degree))
+    return seen_fraction(n_modes, degree)
 
 
 def _mean_pfaffian(order: int, degree: int) -> float:

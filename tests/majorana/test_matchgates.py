@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 from scipy.stats import unitary_group
 
-from pl_fermijm.majorana.matchgates import depth, factorise
+from pl_fermijm.majorana.matchgates import brick_steps, depth, to_matchgates
 from pl_fermijm.majorana.network import measurement_network
 from tests import oracle
 from tests.circuits.rotations import molecular, of_orbitals, signed_permutation
@@ -26,6 +26,14 @@ def product(gates, n):
         for i, j, angle in ((0, 1, z_first), (2, 3, z_second), (1, 2, xx), (3, 0, yy)):
             total = turn(n, 2 * mode + i, 2 * mode + j, angle) @ total
     return total
+
+
+def factorise(rotation):
+    """The brick pattern's gates, then an RZ on each wire, then a sign for each Majorana."""
+    gates, local = to_matchgates(brick_steps(rotation), len(rotation) // 2)
+    signs = np.ones(len(rotation))
+    signs[1::2] = np.sign(np.linalg.det(local))
+    return tuple(gates), np.arctan2(-local[:, 0, 1], local[:, 0, 0]), signs
 
 
 def check(rotation):
@@ -79,14 +87,14 @@ def test_a_few_turns_of_any_size(n, seed, count):
 
 def test_what_needs_no_gate_gets_none():
     local = turn(5, 2, 3, 0.4) * np.random.default_rng(0).choice([-1, 1], 10)
-    assert factorise(np.eye(10)).gates == factorise(local).gates == ()
+    assert factorise(np.eye(10))[0] == factorise(local)[0] == ()
     assert check(of_orbitals(np.eye(5)[[3, 0, 4, 2, 1]]) @ local) == ()
 
 
 @pytest.mark.parametrize("mode", range(5))
 def test_one_ising_gate_stays_one(mode):
     rotation = turn(6, 2 * mode + 1, 2 * mode + 2, 0.7)
-    for (gate,) in (factorise(rotation).gates, check(rotation)):
+    for (gate,) in (factorise(rotation)[0], check(rotation)):
         assert sorted(np.abs([gate.xx, gate.yy])) == pytest.approx([0, 0.7])
 
 
@@ -111,4 +119,4 @@ def test_orbital_rotations_conserve_particles_gate_by_gate():
 )
 def test_other_matrices_are_refused(matrix):
     with pytest.raises(ValueError, match="rotation must"):
-        factorise(matrix)
+        measurement_network(matrix)

@@ -6,11 +6,11 @@ schemes differ in their rotations and in the table c.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from math import comb
 from typing import ClassVar
 
 import numpy as np
 
+from pl_fermijm.majorana.minors import seen_fraction
 from pl_fermijm.majorana.subsets import sign_products
 from pl_fermijm.plans.basis import Basis
 from pl_fermijm.plans.batch import Batch
@@ -136,7 +136,7 @@ def best_sharpness(n_modes: int, monomials: np.ndarray) -> np.ndarray:
     """
     degrees = monomials.sum(axis=1)
     squares = [
-        0.0 if d % 2 else comb(n_modes, d // 2) / comb(2 * n_modes, d)
+        0.0 if d % 2 else float(seen_fraction(n_modes, d))
         for d in range(degrees.max(initial=0) + 1)
     ]
     return np.sqrt(squares)[degrees]
