@@ -23,6 +23,7 @@ from pl_fermijm.devices.derivatives import DifferentiableDevice
 from pl_fermijm.devices.noise_studies import warn_of_early_noise, warn_of_folding
 from pl_fermijm.devices.preview import show_measurement, source_of
 from pl_fermijm.devices.request import PlainRequest, Request, is_left_to_pennylane, requests_for
+from pl_fermijm.devices.shifted import follow_notes, without_notes
 from pl_fermijm.estimation.estimate import Estimate
 from pl_fermijm.execution.backend import Backend
 from pl_fermijm.execution.call import Answer, Call
@@ -198,8 +199,10 @@ class JointDevice(DifferentiableDevice):
         parts: Sequence[Part] | None = None,
     ) -> tuple[list[Request | PlainRequest], Call, list[Experiment]]:
         """Plan for each tape, and describe the call that measures them all."""
+        tapes, notes = without_notes(tapes)
         planner = self.mitigation.planner(self.plans, tapes)
         requests = requests_for(tapes, planner, self.options, self.wire_order, errors)
+        follow_notes(tapes, notes, requests, self.options, self.least_shots)
         experiments = [
             replace(experiment, part=part)
             for tape, request, part in zip(tapes, requests, parts or repeat(None), strict=False)

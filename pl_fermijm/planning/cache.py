@@ -14,24 +14,36 @@ from pl_fermijm.planning.adaptive import Learner
 from pl_fermijm.planning.choice import new_plan
 from pl_fermijm.planning.costs import warn_if_costly
 from pl_fermijm.planning.options import Options
+from pl_fermijm.planning.references import InitialState
 from pl_fermijm.planning.reuse import reused_plan
 from pl_fermijm.plans.plan import Plan
 from pl_fermijm.plans.sample import Sample
 
 #: Trainable coefficients keep their plan until its predicted variance has grown by this factor.
 DRIFT = 1.5
+#: An operator gets plans for this many initial states, as for a molecule's ions and spin states.
+#: Further ones share a plan, since a circuit that loads data as basis states has countless.
+_MOST_INITIAL_STATES = 4
 
 #: Shared by all devices, since planning takes seconds. A scan of geometries fits in it.
 _plans: LRUCache = LRUCache(32)
 _lock = RLock()
 
 
-def cached_plan(terms: Terms, order: tuple[Any, ...], options: Options) -> Plan:
+def cached_plan(
+    terms: Terms, order: tuple[Any, ...], options: Options, initial: InitialState | None = None
+) -> Plan:
     """A new plan, or the one made before for the same request."""
     with _lock:
-        key = (terms.fingerprint, order, options.digest)
+        key = (
+            terms.fingerprint,
+            order,
+            options.digest,
+            _bits(initial),
+            initial and initial.conserved,
+        )
         if key not in _plans:
-            _plans[key] = new_plan(terms, order, options)
+            _plans[key] = new_plan(terms, order, options, initial=initial)
         return _plans[key]
 
 
@@ -48,12 +60,20 @@ class PlanCache:
         self._plans: LRUCache = LRUCache(16)
         self._learners: LRUCache = LRUCache(16)
 
-    def plan(self, terms: Terms, order: tuple[Any, ...], mix: np.ndarray | None = None) -> Plan:
+    def plan(
+        self,
+        terms: Terms,
+        order: tuple[Any, ...],
+        mix: np.ndarray | None = None,
+        initial: InitialState | None = None,
+    ) -> Plan:
         """The plan for this call. With a ``mix`` it lasts while the mix changes a little."""
-        key = (terms.fingerprint, order, mix is None)
+        operator = (terms.fingerprint, order, mix is None)
+        initial = self._useful(initial, operator)
+        key = (operator, _bits(initial))
         plan, planned_cost = self._plans.get(key, (None, 0.0))
         if plan is None or (mix is not None and self._drifted(plan, mix, planned_cost)):
-            plan = self._make(terms, order, mix, plan)
+            plan = self._make(terms, order, mix, plan, initial)
             self._plans[key] = plan, 0.0 if mix is None else _relative_cost(plan, mix)
         warn_if_costly(plan, self.options, mix)
         if not self.options.adaptive or not plan.designs or mix is not None:
@@ -82,22 +102,39 @@ class PlanCache:
         for learner in self._learners.values():
             learner.advance()
 
+    def _useful(self, initial: InitialState | None, operator: tuple) -> InitialState | None:
+        """The circuit's initial state, if it is to shape the plan."""
+        options = self.options
+        if options.plan is not None or (options.reference is not None and not options.adaptive):
+            return None
+        known = [bits for other, bits in self._plans if other == operator]
+        return initial if _bits(initial) in known or len(known) < _MOST_INITIAL_STATES else None
+
     def _drifted(self, plan: Plan, mix: np.ndarray, planned_cost: float) -> bool:
         tailoring = self.options.plan is None and (bool(plan.designs) or not planned_cost)
         return tailoring and _relative_cost(plan, mix) > DRIFT * planned_cost
 
     def _make(
-        self, terms: Terms, order: tuple[Any, ...], mix: np.ndarray | None, last: Plan | None
+        self,
+        terms: Terms,
+        order: tuple[Any, ...],
+        mix: np.ndarray | None,
+        last: Plan | None,
+        initial: InitialState | None,
     ) -> Plan:
         options = self.options
         if options.plan is not None:
             return reused_plan(options.plan, terms, options.max_circuits, mix)
         if mix is None:
-            plan = cached_plan(terms, order, options)
+            plan = cached_plan(terms, order, options, initial)
         else:
             warm = replace(options, plan=last if last and last.designs else None, wire_order=None)
-            plan = new_plan(terms, order, warm, mix)
+            plan = new_plan(terms, order, warm, mix, initial)
         return plan
+
+
+def _bits(initial: InitialState | None) -> bytes | None:
+    return None if initial is None else initial.values.tobytes()
 
 
 def _relative_cost(plan: Plan, mix: np.ndarray) -> float:

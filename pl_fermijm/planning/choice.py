@@ -1,5 +1,6 @@
 """From operators and options to the best plan that the scheme's strategy proposes."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.planning.options import Options
 from pl_fermijm.planning.problem import Problem, require_size
 from pl_fermijm.planning.recognition import find_mapping
+from pl_fermijm.planning.references import InitialState
 from pl_fermijm.planning.states import Measured
 from pl_fermijm.planning.strategies import STRATEGIES
 from pl_fermijm.planning.strategy import Strategy
@@ -20,10 +22,17 @@ from pl_fermijm.plans.plan import Plan
 
 
 def new_plan(
-    terms: Terms, order: tuple[Any, ...], options: Options, mix: np.ndarray | None = None
+    terms: Terms,
+    order: tuple[Any, ...],
+    options: Options,
+    mix: np.ndarray | None = None,
+    initial: InitialState | None = None,
 ) -> Plan:
     """A plan for operators on the wires ``order``. ``options.plan`` is where a search starts."""
     strategy, problem = _strategy(options), problem_of(terms, order, options, mix)
+    if initial is not None:
+        bits = initial.values[[order.index(wire) for wire in problem.wires]]
+        problem = replace(problem, initial=replace(initial, values=bits) if bits.any() else None)
     if problem.mapping != JORDAN_WIGNER and strategy.uses_matchgates:
         plan = _cheapest(strategy, problem.decoded())
         if _has_matchgates(plan):

@@ -8,12 +8,13 @@ import numpy as np
 
 from pl_fermijm.majorana.mappings import (
     JORDAN_WIGNER,
+    decoded_bits,
     decoded_state,
     decoded_terms,
     encoded_bits,
 )
 from pl_fermijm.majorana.terms import Terms
-from pl_fermijm.planning.references import Occupations, Reference, StateVector
+from pl_fermijm.planning.references import InitialState, Occupations, Reference, StateVector
 from pl_fermijm.planning.states import Measured, reference_on_modes
 from pl_fermijm.plans.plan import Plan
 
@@ -34,6 +35,8 @@ class Problem:
         start: a plan for similar operators, from which a search may start.
         mapping: how the operators' fermions are mapped to the wires.
         decodes: whether ``terms`` act on the state after CNOTs have taken it to Jordan-Wigner.
+        initial: the basis state of the measured wires that the circuit starts from, as ``terms``
+            see it. It is a hint that may mislead, and a ``reference`` goes before it.
     """
 
     terms: Terms
@@ -45,6 +48,7 @@ class Problem:
     start: Plan | None = None
     mapping: str = JORDAN_WIGNER
     decodes: bool = False
+    initial: InitialState | None = None
 
     @classmethod
     def of(cls, plan: Plan, mix: np.ndarray | None = None) -> "Problem":
@@ -61,7 +65,10 @@ class Problem:
 
     def decoded(self) -> "Problem":
         """The same problem after the mapping's CNOTs."""
-        return replace(self, terms=decoded_terms(self.terms, self.mapping), decodes=True)
+        terms, initial = decoded_terms(self.terms, self.mapping), self.initial
+        if initial is not None:
+            initial = replace(initial, values=decoded_bits(initial.values, self.mapping))
+        return replace(self, terms=terms, decodes=True, initial=initial)
 
     @cached_property
     def varying(self) -> Terms:
