@@ -4,24 +4,30 @@ Divide a figure by the square of a standard error to get the shots that it takes
 exact unless marked. Each peer's fragments are checked to add up to the Hamiltonian. The section
 "ground" also writes docs/images/shots.png.
 
-    python -m benchmarks.shots                  # all but Tequila
-    python -m benchmarks.shots --tequila        # all, in about half an hour more
-    python -m benchmarks.shots --only models
+    python -m benchmarks.shots                    # all but Tequila's and Hadfield's
+    python -m benchmarks.shots --only spins
+    python -m benchmarks.shots --tequila          # in about half an hour more
+    python -m benchmarks.shots --hadfield FOLDER  # Hamiltonians of charleshadfield/variances
+    python -m benchmarks.shots --tiny             # a few rows, and no image
 """
 
 import argparse
+import time
+import warnings
+from itertools import islice
+from pathlib import Path
 
 import numpy as np
 
 import pl_fermijm as fjm
 from benchmarks import tequila_peer
-from benchmarks.peers import cases, plot
+from benchmarks.peers import cases, plot, qubit_cases
 from benchmarks.peers.methods import double_factorisation, qubit_wise, sorted_insertion
 from benchmarks.peers.tables import Cost, mean_and_error, number, print_table
+from tests import oracle
 from tests.cases import prepared
-from tests.molecules import molecule
+from tests.molecules import ONE_ANGSTROM_SET, molecule
 
-TARGETS = {"H2": 0.16, "H4": 0.30, "H6": 0.45, "LiH": 0.08, "BeH2": 0.22, "H2O": 0.45, "NH3": 0.60}
 UNIT = "variance × shots in Ha² (circuits)"
 #: The estimates that confirm a plan's exact variance, and the shots of each.
 REPEATS, SHOTS = 200, 10_000
@@ -70,9 +76,9 @@ def ground_column(name):
     state = mol.ground[1]
     return {
         "pl_fermijm": ours(problem, state),
-        "target": f"{TARGETS[name]:.2f}",
         **sampled(problem, state),
         "pl_fermijm, given the exact state as `reference`": ours(problem, state, reference=state),
+        '`scheme="pauli"`': ours(problem, state, scheme="pauli"),
         **dict(zip(GROUPS, qubit_wise(problem, state), strict=True)),
         "sorted insertion, best split": sorted_insertion(problem, state),
         "double factorisation, best split": double_factorisation(problem, mol, state),
@@ -81,7 +87,7 @@ def ground_column(name):
     }
 
 
-def ground(names=tuple(TARGETS)):
+def ground(names=ONE_ANGSTROM_SET, draw=True):
     columns = [ground_column(name) for name in names]
     print_table(
         f"The 1 Å set on the exact ground state: {UNIT}",
@@ -93,8 +99,9 @@ def ground(names=tuple(TARGETS)):
         "each group's Σ|c|. A best split takes the exact state's variances. The two randomised "
         f"schemes have a frame for each shot. †From the std_error of {TWIRLED_SHOTS:,} shots.",
     )
-    curves = {label: [c[row].variance for c in columns] for label, row in PLOTTED.items()}
-    plot.draw(names, curves)
+    if draw:
+        curves = {label: [c[row].variance for c in columns] for label, row in PLOTTED.items()}
+        plot.draw(names, curves)
 
 
 def compare(title, rows, unit=UNIT):
@@ -114,27 +121,66 @@ def states():
     compare("Stretched bonds and open shells, on the exact ground state", cases.other_molecules())
 
 
-def hadfield():
-    if not cases.HADFIELD.is_dir():
-        print("\nHadfield's Hamiltonians are skipped: ../shared/data/hadfield is absent.")
-        return
-    compare("Hadfield's Hamiltonians, on the exact ground state", cases.hadfield())
+def hadfield(folder):
+    compare("Hadfield's Hamiltonians, on the exact ground state", cases.hadfield(folder))
 
 
 def models():
-    title = "Beyond molecules, on the ground state unless named, and Hubbard at U/t = 4"
+    title = "Fermionic models, on the ground state unless named, and Hubbard at U/t = 4"
     compare(title, cases.models(), "variance × shots (circuits)")
-    print("\nThe targets are a gain of 5 for Hubbard and of 15 for SYK.")
+
+
+def against_grouping(title, rows):
+    header = ["", "qubits", "words", "settings", "pl_fermijm", GROUPS[0]]
+    header += ["ratio: ground", "worst shifted", "random", "CPU seconds"]
+    print_table(
+        f"{title}: variance × shots on the ground state (circuits)",
+        header,
+        [_against_grouping(*case) for case in rows],
+        "A ratio is our shots over those of grouping, for the same error on the same state.",
+    )
+
+
+def _against_grouping(label, problem, ground):
+    observable, start = problem.observable, time.process_time()
+    plan = fjm.plan_measurement(observable, wire_order=range(problem.n))
+    seconds = time.process_time() - start
+    states = [ground, *qubit_cases.shifted_states(problem, ground)]
+    states.append(oracle.random_state(problem.n, seed=0))
+    mine = [Cost(plan.variance(state), plan.n_circuits) for state in states]
+    theirs = [qubit_wise(problem, state)[0] for state in states]
+    first, *shifted, random = (a.variance / b.variance for a, b in zip(mine, theirs, strict=True))
+    settings = " and ".join(design.scheme for design in plan.designs)
+    sizes, ratios = [problem.n, len(problem.paulis)], map(number, (first, max(shifted), random))
+    return [label, *sizes, settings, mine[0], theirs[0], *ratios, f"{seconds:.1f}"]
+
+
+def mappings():
+    against_grouping("Mappings and tapering", qubit_cases.mappings())
+
+
+def spins():
+    against_grouping("Spin models", qubit_cases.spin_models())
+
+
+def penalties():
+    against_grouping("Molecules at 1 Å with a penalty", qubit_cases.penalties())
+
+
+def random_sums():
+    against_grouping("Random Pauli sums", qubit_cases.random_sums())
 
 
 def circuits(name="LiH", limits=(None, 16, 12, 10, 8, 6, 4, 2)):
     problem, state = cases.molecular(name), molecule(name).ground[1]
     rows = []
     for limit in limits:
-        plan = fjm.plan_measurement(problem.observable, max_circuits=limit)
-        errors = repeated(problem, state, plan=plan)[0] * 1e3
-        rows.append([limit or "default", plan.n_circuits, plan.n_circuits - len(plan.rotations)])
-        rows[-1] += ["–" if plan.twirls else number(plan.variance(state))]
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "max_circuits|On a random state")
+            plan = fjm.plan_measurement(problem.observable, max_circuits=limit)
+            errors = repeated(problem, state, plan=plan)[0] * 1e3
+        rows.append([limit or "default", plan.n_circuits, plan.n_frames])
+        rows[-1] += ["–" if plan.framed else number(plan.variance(state))]
         rows[-1] += [number(np.sqrt(np.mean(errors**2))), mean_and_error(errors)]
     header = ["`max_circuits`", "circuits", "of them with a frame", "variance × shots in Ha²"]
     groups = qubit_wise(problem, state)[0]
@@ -149,19 +195,37 @@ def circuits(name="LiH", limits=(None, 16, 12, 10, 8, 6, 4, 2)):
     )
 
 
+def tiny():
+    ground(["H2"], draw=False)
+    compare("Other states of H2", cases.other_states(["H2"]))
+    against_grouping("H2 in each mapping", qubit_cases.mappings(["H2"]))
+    against_grouping("A random Pauli sum", islice(qubit_cases.random_sums(), 1))
+    circuits("H2", (None, 2))
+
+
 SECTIONS = {
-    section.__name__: section for section in (ground, states, hadfield, models, circuits)
-} | {"tequila": tequila_peer.main}
+    section.__name__: section
+    for section in (ground, states, models, mappings, spins, penalties, random_sums, circuits)
+}
 
 
-def main(tequila=False, only=()):
-    for name, section in SECTIONS.items():
-        if (name == "tequila" and tequila) or (name in only if only else name != "tequila"):
-            section()
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--only", nargs="*", choices=SECTIONS, default=SECTIONS, help="sections")
+    parser.add_argument("--tequila", action="store_true", help="run Tequila's methods too")
+    parser.add_argument("--hadfield", type=Path, metavar="FOLDER", help="and these Hamiltonians")
+    parser.add_argument("--tiny", action="store_true", help="only check that the benchmark runs")
+    arguments = parser.parse_args()
+    if arguments.tiny:
+        tiny()
+        return
+    for name in arguments.only:
+        SECTIONS[name]()
+    if arguments.hadfield:
+        hadfield(arguments.hadfield)
+    if arguments.tequila:
+        tequila_peer.main()
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--tequila", action="store_true", help="run Tequila's methods too")
-    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=(), help="these sections")
-    main(**vars(parser.parse_args()))
+    main()

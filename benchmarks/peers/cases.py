@@ -5,7 +5,6 @@ A case is (label, problem, state), and may end with options for our plan.
 
 from functools import cache
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 from openfermion import FermionOperator
@@ -19,7 +18,6 @@ from benchmarks.peers.problem import Problem, occupations
 from tests import oracle
 from tests.molecules import Molecule, geometry, molecule, syk
 
-HADFIELD = Path(__file__).resolve().parents[3] / "shared" / "data" / "hadfield"
 #: The spin-up electrons of each file, which has as many spin-down.
 HADFIELD_FILES = {
     "H2_STO3g_4qubits": 1,
@@ -52,8 +50,8 @@ def one_angstrom(name):
     return mol, Problem.of_tensors(*mol.tensors)
 
 
-def other_states():
-    for name in ("H2", "H4", "LiH"):
+def other_states(names=("H2", "H4", "LiH")):
+    for name in names:
         mol, problem = molecule(name), molecular(name)
         start, pair = mol.hf_state, sum(mol.electrons) + np.arange(-2, 2)
         excited = start ^ np.isin(np.arange(problem.n), pair)
@@ -79,9 +77,9 @@ def other_molecules():
         yield label, molecular(name, **options), molecule(name, **options).ground[1]
 
 
-def hadfield():
+def hadfield(folder):
     for stem, electrons in HADFIELD_FILES.items():
-        lines = (HADFIELD / f"{stem}.txt").read_text().split()
+        lines = (folder / f"{stem}.txt").read_text().split()
         words = [tuple((q, p) for q, p in enumerate(line) if p != "I") for line in lines[::2]]
         paulis = {w: complex(c).real for w, c in zip(words, lines[1::2], strict=True) if w}
         problem = Problem(paulis, len(lines[0]))
@@ -100,20 +98,20 @@ def models():
         ("2 × 3, 4 electrons", ladder, (2, 2)),
         ("2 × 3, half filled, flux π/2 a square", _grid(2, 3, np.pi / 2), (3, 3)),
     ):
-        yield _lowest(f"Hubbard, {label}", Problem.of_fermions(_hubbard(hopping, 4.0)), electrons)
+        yield lowest(f"Hubbard, {label}", Problem.of_fermions(_hubbard(hopping, 4.0)), electrons)
     label = "Hubbard, 6-site ring, half filled, given the state as `reference`, `max_circuits=20`"
-    case = _lowest(label, Problem.of_fermions(_hubbard(ring, 4.0)), (3, 3))
+    case = lowest(label, Problem.of_fermions(_hubbard(ring, 4.0)), (3, 3))
     yield *case, {"reference": case[2], "max_circuits": 20}
     problem = Problem.of_majoranas(syk(12), 6)
-    yield _lowest("SYK, 12 Majoranas, ground state", problem)
+    yield lowest("SYK, 12 Majoranas, ground state", problem)
     yield "SYK, 12 Majoranas, random state", problem, oracle.random_state(6, seed=0)
     problem = Problem.of_majoranas(oracle.random_coefficients(6, [2], seed=0), 6)
-    yield _lowest("Quadratic, 12 Majoranas, ground state", problem)
+    yield lowest("Quadratic, 12 Majoranas, ground state", problem)
     yield "Quadratic, 12 Majoranas, random state", problem, oracle.random_state(6, seed=0)
-    yield _lowest("Pairing, 5 levels, g = 0.5, 4 electrons", _reduced_bcs(5, 0.5), (2, 2))
-    yield _lowest("Pairing field 0.5 on a 4-site ring, U/t = −2", _superconductor(4, 0.5))
-    yield _lowest("H5 in unrestricted orbitals", _unrestricted("H5"), (3, 2))
-    yield _lowest("H4 in complex orbitals", _complex_orbitals("H4"), (2, 2))
+    yield lowest("Pairing, 5 levels, g = 0.5, 4 electrons", _reduced_bcs(5, 0.5), (2, 2))
+    yield lowest("Pairing field 0.5 on a 4-site ring, U/t = −2", _superconductor(4, 0.5))
+    yield lowest("H5 in unrestricted orbitals", _unrestricted("H5"), (3, 2))
+    yield lowest("H4 in complex orbitals", _complex_orbitals("H4"), (2, 2))
 
 
 def sector(n, electrons):
@@ -132,13 +130,16 @@ def ground_state(problem, allowed):
         entries.append((values, places[kept ^ x], places[kept]))
     values, *indices = map(np.concatenate, zip(*entries, strict=True))
     matrix = coo_array((values, tuple(indices)), shape=(len(basis),) * 2).tocsr()
-    start = np.random.default_rng(0).normal(size=len(basis))
     state = np.zeros(len(allowed), complex)
-    state[basis] = eigsh(matrix, k=1, which="SA", v0=start)[1][:, 0]
+    if len(basis) <= 4:  # too small for ARPACK
+        state[basis] = np.linalg.eigh(matrix.toarray())[1][:, 0]
+    else:
+        start = np.random.default_rng(0).normal(size=len(basis))
+        state[basis] = eigsh(matrix, k=1, which="SA", v0=start)[1][:, 0]
     return state
 
 
-def _lowest(label, problem, electrons=None):
+def lowest(label, problem, electrons=None):
     allowed = np.ones(2**problem.n, bool) if electrons is None else sector(problem.n, electrons)
     return label, problem, ground_state(problem, allowed)
 
