@@ -223,6 +223,6 @@ def test_jit_with_constant_jax_coefficients():
 
 
 def test_trainable_coefficients_on_few_frames_get_a_warning():
-    energy = fjm.joint_measurement(sampled(shots=100), max_circuits=6)
-    with pytest.warns(UserWarning, match="noisy at any shots"):
+    energy = fjm.joint_measurement(sampled(shots=100), max_circuits=3)
+    with pytest.warns(UserWarning, match="trainable coefficients.*no shots remove"):
         energy(THETA, torch.tensor(VALUES, requires_grad=True))

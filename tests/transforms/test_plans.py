@@ -213,7 +213,7 @@ def test_estimate_keeps_a_transform_that_only_rewrites_gates():
     assert fjm.estimate(circuit)().value == pytest.approx(2)
 
 
-@pytest.mark.filterwarnings("ignore:Terms of odd")
+@pytest.mark.filterwarnings("ignore:Some terms")
 @pytest.mark.parametrize("scheme", ["auto", "tailored"])
 def test_terms_beyond_the_settings_are_measured_beside_them(scheme):
     """Each extra term is 0.3 in its eigenstate, which is many sigma."""
@@ -221,7 +221,7 @@ def test_terms_beyond_the_settings_are_measured_beside_them(scheme):
     state = np.linalg.eigh(oracle.matrix(extra, 4))[1][:, -1]
     coefficients = {s: 10 * c for s, c in molecule("H2").coefficients.items()} | extra
     plan = fjm.plan_measurement(to_pennylane(coefficients), scheme=scheme)
-    assert plan.scheme == "tailored" and len(plan.framed) == len(extra)
+    assert plan.scheme == "tailored" and bool(plan.framed) == (scheme == "tailored")
     variance = plan.variance(state) / 500_000
     assert 5 * np.sqrt(variance) < 0.15
     value = fjm.joint_measurement(

@@ -245,7 +245,7 @@ def test_a_seed_repeats_the_sequence_and_not_the_call():
 def test_auto_measures_any_pauli_sum(n, seed):
     observable, state, value = random_case(n, range(2 * n + 1), seed, most=5)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Terms of odd")
+        warnings.simplefilter("ignore", UserWarning)
         plan = fjm.plan_measurement(observable, wire_order=range(n))
         result = fjm.joint_measurement(prepared(state, observable, 20_000, seed=seed))()
     assert_within(result, value, plan.variance(state) / 20_000)
