@@ -6,19 +6,28 @@ Each shot draws setting c with its share m_c as the chance, and reads the value 
 
 which is unbiased for any centres μ that do not depend on that shot. Its variance is the plan's if
 each centre is its setting's mean. So a centre is the mean of the *other* shots of the same state,
-over all entries of a shot vector. Where there is none, it comes from earlier calls.
+over all entries of a shot vector. Where there is none, it comes from earlier calls, or at
+first from the determinant that the circuit starts from.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from cachetools import LRUCache
+from pennylane.operation import Operator
 
+from pl_fermijm.circuits.initial_state import initial_state
 from pl_fermijm.estimation.estimate import Estimate, shot_values
 from pl_fermijm.execution.experiment import Bits, Experiment, Job, Run
 from pl_fermijm.execution.schedule import Schedule, draws_for
+from pl_fermijm.majorana.gaussian import gaussian_moments, product_covariance
+from pl_fermijm.majorana.mappings import decoded_bits
+from pl_fermijm.majorana.subsets import by_size
+from pl_fermijm.plans.basis import Local
 from pl_fermijm.plans.plan import Plan
+from pl_fermijm.plans.setting import FixedSetting
 
 #: The least weight of a new call in the remembered centres, which must follow a moving state.
 _LEAST_WEIGHT = 0.05
@@ -41,7 +50,7 @@ class RandomSettings:
         used = replace(plan, settings=tuple(plan.settings[index] for index in drawn))
         frames = experiment.default_frames or experiment.shots
         schedule = Schedule(used, draws_for(plan, counts, rng, frames))
-        centres, visits = self._remembered(plan)
+        centres, visits = self._remembered(plan, experiment.operations)
         constants = {
             "drawn": drawn,
             "centres": centres.copy(),
@@ -73,10 +82,16 @@ class RandomSettings:
         self._remember(plan, fixed)
         return _by_entry(np.concatenate(estimates)[constants["order"]], run)
 
-    def _remembered(self, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+    def _remembered(
+        self, plan: Plan, operations: Sequence[Operator] = ()
+    ) -> tuple[np.ndarray, np.ndarray]:
         if plan not in self._memory:
-            count = len(plan.settings)
-            self._memory[plan] = np.zeros((count, plan.terms.n_operators)), np.zeros(count)
+            centres = np.zeros((len(plan.settings), plan.terms.n_operators))
+            if (initial := initial_state(operations, plan.wires)) is not None:
+                outcomes = 2 * decoded_bits(initial.values, plan.decoded_mapping) - 1
+                for index, setting in enumerate(plan.fixed):
+                    centres[index] = _parity_means(setting, outcomes) @ setting.weights
+            self._memory[plan] = centres, np.zeros(len(centres))
         return self._memory[plan]
 
     def _remember(self, plan: Plan, values: dict[int, np.ndarray]) -> None:
@@ -87,6 +102,17 @@ class RandomSettings:
                 visits[index] += 1
                 weight = max(1 / visits[index], _LEAST_WEIGHT)
                 centres[index] += weight * (own.mean(axis=0) - centres[index])
+
+
+def _parity_means(setting: FixedSetting, outcomes: np.ndarray) -> np.ndarray:
+    """Each ⟨q_R⟩ of a setting, in the determinant that has these q before the basis change."""
+    if isinstance(setting.basis, Local):
+        return np.where(setting.parities, setting.basis.axes[:, 2] * outcomes, 1).prod(axis=1)
+    rotation, means = setting.basis.rotation, np.empty(len(setting.parities))
+    covariance = rotation @ product_covariance(outcomes) @ rotation.T
+    for _, positions, rows in by_size(setting.parities.repeat(2, axis=1)):
+        means[positions] = gaussian_moments(covariance, rows)
+    return means
 
 
 def _least_variances(plan: Plan, known: np.ndarray) -> np.ndarray:

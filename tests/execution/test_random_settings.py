@@ -37,6 +37,20 @@ def test_calls_of_a_few_shots_are_unbiased_and_learn_their_centres(shots):
     assert values[100:].var() < 2.5 * variance
 
 
+@pytest.mark.parametrize("scheme", ["tailored", "pauli"])
+def test_the_first_shot_is_centred_on_the_circuits_determinant(scheme):
+    def circuit():
+        qp.BasisState(np.array([1, 1, 0, 0]), range(4))
+        return qp.expval(hamiltonian("H2"))
+
+    exact = qp.QNode(circuit, qp.device("default.qubit"))()
+    devices = [qp.device("fermijm.qubit", wires=4, seed=k, scheme=scheme) for k in range(60)]
+    squares = np.array([qp.QNode(circuit, device, shots=1)() - exact for device in devices]) ** 2
+    plan = devices[0].plan_for(qp.tape.make_qscript(circuit, shots=1)())
+    assert_within(squares.mean(), plan.variance([1, 1, 0, 0]), squares.var() / len(squares))
+    assert squares.mean() < 0.2
+
+
 def test_a_setting_with_frames_is_drawn_too():
     extra = {(0, 1, 2, 3, 4, 5): 0.3}
     state = np.linalg.eigh(oracle.matrix(extra, 4))[1][:, -1]
