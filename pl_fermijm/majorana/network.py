@@ -68,7 +68,8 @@ def _groups(rotation: np.ndarray) -> list[np.ndarray]:
 
 
 def _grouped_steps(rotation: np.ndarray, groups: list[np.ndarray]) -> list[Step]:
-    steps, start = _sorting_swaps(np.argsort(np.concatenate(groups)).tolist()), 0
+    places = np.argsort(np.concatenate(groups)).tolist()
+    steps, start = [(mode, _SWAP) for mode in sorting_swaps(places)], 0
     for group in groups:
         block = rotation[np.ix_(_majoranas(group), _majoranas(group))]
         steps += [(start + mode, matrix) for mode, matrix in brick_steps(block)]
@@ -76,15 +77,18 @@ def _grouped_steps(rotation: np.ndarray, groups: list[np.ndarray]) -> list[Step]
     return steps
 
 
-def _sorting_swaps(places: list[int]) -> list[Step]:
-    """The odd-even transposition sort that takes each mode j to ``places[j]``."""
-    steps = []
+def sorting_swaps(places: list[int]) -> list[int]:
+    """The odd-even transposition sort that takes each mode j to ``places[j]``.
+
+    A swap is given by the lower of the two neighbours.
+    """
+    places, swaps = list(places), []
     for layer in range(len(places)):
         for j in range(layer % 2, len(places) - 1, 2):
             if places[j] > places[j + 1]:
                 places[j], places[j + 1] = places[j + 1], places[j]
-                steps.append((j, _SWAP))
-    return steps
+                swaps.append(j)
+    return swaps
 
 
 def _needed(steps: list[Step], n: int) -> list[Matchgate]:
