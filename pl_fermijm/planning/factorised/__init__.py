@@ -9,7 +9,7 @@ from pl_fermijm.planning.factorised.state import hartree_fock, softened
 from pl_fermijm.planning.factorised.tensors import Tensors, layouts
 from pl_fermijm.planning.references import Reference
 from pl_fermijm.planning.tailored import TooLargeError
-from pl_fermijm.planning.tailored.state.model import one_body_covariance
+from pl_fermijm.planning.tailored.state.guesses import one_body_covariance
 
 __all__ = ["FactorisedDesign", "factorise"]
 

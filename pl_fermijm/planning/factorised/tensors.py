@@ -21,7 +21,7 @@ from pl_fermijm.majorana.terms import Terms
 BLOCK_SPINS = ((0, 0), (0, 1), (1, 1))
 #: Blocks that agree to this fraction of their norm come from restricted orbitals, and differ by the
 #: small terms that a program has dropped. Later settings measure the difference.
-_SAME_BLOCKS = 1e-6
+_SAME_BLOCKS = 1e-4
 
 
 class Packing(NamedTuple):
