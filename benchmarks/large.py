@@ -116,8 +116,8 @@ def print_sizes(names, files, tiny):
 
 def print_ratios(names):
     print(
-        "| molecule | search, Hartree-Fock | factorised | ratio | search, ground state | factorised "
-        "| ratio | circuits | CPU s |\n|---|---|---|---|---|---|---|---|---|"
+        "| molecule | search, Hartree-Fock | factorised | ratio | search, ground state "
+        "| factorised | ratio | circuits | CPU s |\n|---|---|---|---|---|---|---|---|---|"
     )
     for name in names:
         small, plans, seconds = molecule(name), [], []

@@ -17,11 +17,14 @@ __all__ = ["FactorisedDesign", "factorise"]
 MOST_MODES = 64
 #: Up to that size, this many circuits for each qubit fit any molecule exactly.
 _CIRCUITS_A_QUBIT = 3
+#: Of max_circuits, this many are left for a remainder, whose frames need two for an error bar.
+_SPARE_CIRCUITS = 2
 #: Real orbitals must account for this part of the squared coefficients of degree 4. A molecule has
 #: all of them in that form, and still about half under a heavy penalty on S².
 _LEAST_WEIGHT = 0.25
 #: Each operator with two-body terms is compared with the factors, which takes up to a second.
 _MOST_OPERATORS = 16
+_PAULI = 'take scheme="pauli" if there are at most 50,000 Pauli words'
 
 
 def factorise(
@@ -43,7 +46,7 @@ def factorise(
         raise TooLargeError(
             f"A molecule on {terms.n_modes} qubits is planned by factorisation, which takes up to "
             f"{_MOST_OPERATORS} observables or trainable coefficients together, but there are "
-            f'{terms.n_operators}. Fix the coefficients, or use scheme="pauli".'
+            f"{terms.n_operators}. Fix the coefficients, or {_PAULI}."
         )
     main = np.count_nonzero(terms.coefficients[terms.degrees == 4], axis=0).argmax()
     tensors, modes = _molecule(Terms(terms.monomials, terms.coefficients[:, [main]]))
@@ -61,18 +64,21 @@ def _circuits(n_modes: int, max_circuits: int | None) -> int:
     if n_modes > MOST_MODES:
         raise TooLargeError(
             f"Tailoring takes interacting Hamiltonians on at most {MOST_MODES} qubits, and this "
-            f'one has {n_modes}. Use a smaller active space, or scheme="pauli".'
+            f"one has {n_modes}. Use a smaller active space, or {_PAULI}."
         )
     if n_modes % 2:
         raise _no_molecule(f"it acts on an odd number of qubits, {n_modes}")
     least, enough = circuit_range(n_modes // 2)
-    if max_circuits is not None and max_circuits < least:
+    enough = min(enough, _CIRCUITS_A_QUBIT * n_modes)
+    if max_circuits is None:
+        return enough
+    if max_circuits < least + _SPARE_CIRCUITS:
         raise TooLargeError(
             f"A molecule on {n_modes} qubits is planned by factorisation, which needs at least "
-            f"{least} circuits, but max_circuits leaves it {max_circuits}. Raise max_circuits, or "
-            "use a smaller active space."
+            f"{least + _SPARE_CIRCUITS} circuits, but max_circuits leaves it {max_circuits}. "
+            "Raise max_circuits, or use a smaller active space."
         )
-    return min(enough, _CIRCUITS_A_QUBIT * n_modes, max_circuits or enough)
+    return min(enough, max_circuits - _SPARE_CIRCUITS)
 
 
 def _molecule(terms: Terms) -> tuple[Tensors, np.ndarray]:
@@ -91,5 +97,5 @@ def _no_molecule(reason: str) -> TooLargeError:
     return TooLargeError(
         "This Hamiltonian is too large for the tailored search. Beyond that, only a molecule in "
         f"real orbitals is planned, with its spins interleaved or spin up first, but {reason}. "
-        'For another order of the spins pass wire_order, and otherwise use scheme="pauli".'
+        f"For another order of the spins pass wire_order, or else {_PAULI}."
     )

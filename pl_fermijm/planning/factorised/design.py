@@ -38,6 +38,7 @@ class FactorisedDesign(Design):
     """
 
     scheme, kind = "tailored", "factorised"
+    weighs_remainder = False
 
     modes: np.ndarray
     orbitals: np.ndarray
