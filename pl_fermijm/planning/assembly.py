@@ -49,7 +49,8 @@ class Proposal:
     @cached_property
     def plan(self) -> Plan:
         groups: list[list[Any]] = [list(fit.settings) for fit in self._fitted]
-        framed = self.frames.settings(self.remainder)
+        frames = self.frames.for_remainder(self.remainder) if groups else self.frames
+        framed = frames.settings(self.remainder)
         if framed and self._fitted and self._fitted[-1].is_planned(framed[0]):
             # The design has weighed this remainder against its own settings.
             spare = remainder_share(np.array([setting.share for setting in groups[-1]]))
@@ -82,7 +83,8 @@ class Proposal:
             fit = _Fit.of(design, rest, design.shares)
             spare = remainder_share(design.shares)
             trainable = self.problem.mix is not None
-            if len(fit.missed) and (not spare or (trainable and spare < _REMAINDER_SHARE)):
+            unplanned = not spare or (trainable and spare < _REMAINDER_SHARE)
+            if len(fit.missed) and unplanned and design.weighs_remainder:
                 shares = design.shares / design.shares.sum() * (1 - _REMAINDER_SHARE)
                 fit = _Fit.of(design, rest, shares)
             fits.append(fit)
@@ -109,8 +111,8 @@ class _Fit:
         return cls(design, settings, missed, missed + terms.select(~scope))
 
     def is_planned(self, setting: FramedSetting) -> bool:
-        """Whether the setting measures just what the design missed."""
-        return setting.terms.fingerprint == self.missed.fingerprint
+        """Whether the setting measures just what the design chose to leave."""
+        return self.design.weighs_remainder and setting.terms.fingerprint == self.missed.fingerprint
 
 
 def _without_rounding(missed: Terms, norms: np.ndarray) -> Terms:

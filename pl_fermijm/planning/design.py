@@ -23,6 +23,8 @@ class Design(ABC):
     scheme: ClassVar[str]
     #: Its name in a file. A design with none is not saved, and its settings are all the same.
     kind: ClassVar[str] = ""
+    #: Whether its weights leave more to a remainder the more shots that remainder has.
+    weighs_remainder: ClassVar[bool] = True
 
     shares: np.ndarray
 

@@ -1,7 +1,7 @@
 """The settings with random frames, which can measure whatever no fixed setting does."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,12 +9,15 @@ from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.plans.ensembles import ENSEMBLES
 from pl_fermijm.plans.ensembles.ensemble import Ensemble, best_sharpness
 from pl_fermijm.plans.ensembles.rotation_set import tables_fit
+from pl_fermijm.plans.ensembles.shadows import ShadowEnsemble
 from pl_fermijm.plans.ensembles.three_axis import QubitEnsemble
 from pl_fermijm.plans.plan import Plan
 from pl_fermijm.plans.setting import FramedSetting
 
 #: The size limit is for one rotation's minors. With sixteen, stay this many times inside it.
 _TABLE_MARGIN = 10
+#: Beyond this many modes, the tables for what a molecule's settings leave may not fit.
+_MOST_TABLE_MODES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +38,14 @@ class Frames:
     def of(cls, plan: Plan) -> "Frames":
         """The ensembles that a plan has."""
         given = {setting.ensemble.scheme: setting.ensemble for setting in plan.framed}
-        scheme = plan.scheme if plan.scheme in given else cls.scheme
-        return cls(scheme, QubitEnsemble.scheme in given, given)
+        schemes = [name for name in (plan.scheme, ShadowEnsemble.scheme) if name in given]
+        return cls(next(iter(schemes), cls.scheme), QubitEnsemble.scheme in given, given)
+
+    def for_remainder(self, terms: Terms) -> "Frames":
+        """On many modes, shadows replace the default. They are as sharp, and need no tables."""
+        if self.scheme != Frames.scheme or self.given or terms.n_modes <= _MOST_TABLE_MODES:
+            return self
+        return replace(self, scheme=ShadowEnsemble.scheme)
 
     def settings(self, terms: Terms) -> list[FramedSetting]:
         """At most two settings that measure these terms, each with a share of 1 for now."""
