@@ -23,6 +23,8 @@ MAX_ENTRIES = 250_000_000
 _COMFORTABLE_ENTRIES = 60_000_000
 #: Bounds the rows that are gathered from Y at a time.
 _PAIRS_AT_ONCE = 20_000
+#: Where Y is too large, each pair takes its own minors. This many take about a minute.
+MAX_MINORS_BY_PAIR = 500_000_000
 
 Table = Callable[[np.ndarray, int], np.ndarray]
 
@@ -63,11 +65,9 @@ def _of_one_kind(
     entries = sum(
         len(rows[d]) * comb(size, d - shared) * comb(size // 2, shared // 2) for d in rows
     )
-    if entries > MAX_ENTRIES:
-        raise ValueError(
-            f"The exact variance of these terms needs a table of {entries:,} numbers, and the "
-            f"limit is {MAX_ENTRIES:,}. Take the std_error of a sampled estimate instead."
-        )
+    most = max(rows) - shared
+    if max(entries, comb(size // 2, most // 2) * comb(size, most)) > MAX_ENTRIES:
+        return _pair_by_pair(rotations, table, monomials[sides[0]], monomials[sides[1]])
     step, total = max(1, _COMFORTABLE_ENTRIES // entries), np.zeros(len(sides[0]))
     for start in range(0, len(rotations), step):
         indices = range(start, min(start + step, len(rotations)))
@@ -83,6 +83,39 @@ def _of_one_kind(
     return total
 
 
+def _pair_by_pair(
+    rotations: np.ndarray, table: Table, left: np.ndarray, right: np.ndarray
+) -> np.ndarray:
+    """The same sum with only the entries of Y that each pair needs: for a few on many modes."""
+    n, shared = rotations.shape[1] // 2, int((left[0] & right[0]).sum())
+    rows = [to_rows(side, int(side[0].sum())) for side in (left, right)]
+    union = to_rows(left ^ right, int((left[0] ^ right[0]).sum()))
+    splits = list(laplace_splits(union.shape[1], rows[0].shape[1] - shared))
+    work = len(left) * len(rotations) * len(splits) * comb(n, union.shape[1] // 4)
+    if work > MAX_MINORS_BY_PAIR:
+        raise ValueError(
+            f"The exact variance of these terms needs {work:,} minors, and the limit is "
+            f"{MAX_MINORS_BY_PAIR:,}. Take the std_error of a sampled estimate instead."
+        )
+    total = np.zeros(len(left))
+    for index, rotation in enumerate(rotations):
+        one, other = (_split_table(table, side, index, n, shared // 2) for side in rows)
+        for chosen, rest, sign in splits:
+            first = np.einsum("iap,ap->ip", one, mode_minors(rotation, union[:, chosen]))
+            second = np.einsum("iap,ap->ip", other, mode_minors(rotation, union[:, rest]))
+            total += sign * (first * second).sum(axis=0)
+    return total
+
+
+def _split_table(table: Table, rows: np.ndarray, index: int, n: int, shared: int) -> np.ndarray:
+    """c_{I∪A,S} of one rotation, indexed by I, A and S."""
+    k = rows.shape[1] // 2
+    modes, weights = subsets(n, k), np.zeros((comb(n, shared), comb(n, k - shared), len(rows)))
+    for chosen, rest, _ in laplace_splits(k, shared):
+        weights[rank(modes[:, chosen], n), rank(modes[:, rest], n)] = table(rows, index)
+    return weights
+
+
 def _stacked(
     rotations: np.ndarray, indices: range, table: Table, rows: np.ndarray, shared: int
 ) -> np.ndarray:
@@ -90,10 +123,7 @@ def _stacked(
     size, k = rotations.shape[1], rows.shape[1] // 2
     n, columns = size // 2, subsets(size, 2 * (k - shared))
     lifted = np.empty((len(indices), comb(n, shared), len(rows), len(columns)))
-    modes = subsets(n, k)
     for slot, index in enumerate(indices):
-        weights = np.zeros((comb(n, shared), comb(n, k - shared), len(rows)))
-        for chosen, rest, _ in laplace_splits(k, shared):
-            weights[rank(modes[:, chosen], n), rank(modes[:, rest], n)] = table(rows, index)
+        weights = _split_table(table, rows, index, n, shared)
         np.matmul(weights.mT, mode_minors(rotations[index], columns), out=lifted[slot])
     return np.ascontiguousarray(lifted.reshape(-1, len(rows), len(columns)).transpose(1, 2, 0))
