@@ -5,7 +5,7 @@ needs more is repeated.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from math import ceil, gcd
@@ -18,7 +18,17 @@ from pl_fermijm.targets.target import Target
 
 #: Fewer tasks win while they raise the dollars to a given error by less than this factor.
 _TOLERANCE = 1.05
+#: A simulator bills at least this for a task.
 _LEAST_BILLED_SECONDS = 3
+#: The sizes of piece that are tried for one task. They are at most 3% apart.
+_PIECE_SIZES = 400
+#: Keeps the comparison of variances alive where shots are free, as in a reservation.
+_LEAST_DOLLARS = 1e-9
+#: The variance model's weights on shares that are rounded and on frames that are missing. They are
+#: rough, and only rank units. Journals of version 1 rely on them.
+_ROUNDING_WEIGHT, _FRAMES_WEIGHT = 0.5, 0.5
+#: Between near equals, this favours the unit that spends the whole budget.
+_UNSPENT_PENALTY = 0.01
 
 
 @dataclass(frozen=True)
@@ -94,9 +104,13 @@ def choose_unit(demands: Sequence[Demand], limits: TaskLimits) -> ShotUnit:
         return finest
     slots, variance = _slots_and_variance(demands, units)
     tasks = np.ceil(slots / np.minimum(limits.set_circuits, limits.set_max_shots // units))
-    cost = variance * (tasks * limits.task_price + slots * units * limits.shot_price + 1e-9)
+    cost = variance * (
+        tasks * limits.task_price + slots * units * limits.shot_price + _LEAST_DOLLARS
+    )
     cost[slots // tasks * units < limits.min_shots] = np.inf
-    unit = int(units[np.lexsort((variance, tasks, cost > _TOLERANCE * cost.min()))[0]])
+    too_dear = cost > _TOLERANCE * cost.min()
+    # The last key counts first: not too dear, then the fewest tasks, then the least variance.
+    unit = int(units[np.lexsort((variance, tasks, too_dear))[0]])
     return ShotUnit(unit, unit)
 
 
@@ -107,10 +121,9 @@ def _slots_and_variance(
     total, variance = np.zeros(len(units), int), np.zeros(len(units))
     for demand, count in Counter(demands).items():
         slots = demand.shots // units
-        rounded_shares = 0.5 * ((demand.least_circuits - 1) / slots) ** 2
-        missing_frames = 0.5 * np.maximum(demand.most_circuits / slots - 1, 0)
-        # Between near equals, take the unit that spends the whole budget.
-        unspent = demand.shots / (slots * units) + 0.01 * (demand.shots % units > 0)
+        rounded_shares = _ROUNDING_WEIGHT * ((demand.least_circuits - 1) / slots) ** 2
+        missing_frames = _FRAMES_WEIGHT * np.maximum(demand.most_circuits / slots - 1, 0)
+        unspent = demand.shots / (slots * units) + _UNSPENT_PENALTY * (demand.shots % units > 0)
         total += count * slots
         variance += count * (1 + rounded_shares + missing_frames) * unspent
     return total, variance
@@ -155,10 +168,7 @@ def _units(wanted: dict[int, int], limits: TaskLimits) -> list[int]:
         next(unit for unit in range(min(common, most), 0, -1) if common % unit == 0)
         for common in set(accumulate(wanted.values(), gcd))
     }
-    # A unit far under the counts repeats circuits more often than splitting by count does.
-    limit = 16 * limits.set_circuits * len(wanted)
-    total = sum(wanted.values())
-    return sorted(unit for unit in units if unit >= limits.set_min_each and total // unit <= limit)
+    return sorted(unit for unit in units if unit >= limits.set_min_each)
 
 
 def _pack_by_count(wanted: dict[int, int], sizes: Sequence[int], limits: TaskLimits) -> list[Task]:
@@ -174,35 +184,45 @@ def _pack_by_count(wanted: dict[int, int], sizes: Sequence[int], limits: TaskLim
 def _pack_by_unit(
     wanted: dict[int, int], unit: int, sizes: Sequence[int], limits: TaskLimits
 ) -> list[Task]:
-    """Repeats circuits at ``unit`` shots each, and at one multiple of it where that saves tasks."""
-    repeats = {i: count // unit for i, count in wanted.items() if count % unit == 0}
+    """Circuits whose shots are a multiple of ``unit`` are cut into pieces that share tasks."""
+    left = {i: count for i, count in wanted.items() if count % unit == 0}
     others = {i: count for i, count in wanted.items() if count % unit}
-    factors = range(2, min(max(repeats.values()), limits.max_shots // unit, 32) + 1)
-    options = [_fill([i for i, k in repeats.items() for _ in range(k)], unit, sizes, limits)]
-    if len(options[0]) > 2:
-        for factor in factors:
-            options.extend(_two_sizes(repeats, unit, factor, sizes, limits))
-    best = min(options, key=lambda o: (any(_padded(t, limits) != t for t in o), len(o)))
-    return best + _pack_by_count(others, sizes, limits)
+    tasks: list[Task] = []
+    while sum(left.values()) > unit * limits.capacity(unit):
+        task = _fullest_task(left, unit, sizes, limits)
+        if task is None:
+            break
+        tasks.append(task)
+        for i in task.circuits:
+            left[i] -= task.shots_each
+    pool = [i for i, count in left.items() for _ in range(count // unit)]
+    return tasks + _fill(pool, unit, sizes, limits) + _pack_by_count(others, sizes, limits)
 
 
-def _two_sizes(
-    repeats: dict[int, int], unit: int, factor: int, sizes: Sequence[int], limits: TaskLimits
-) -> Iterator[list[Task]]:
-    if not limits.capacity(factor * unit):
-        return
-    pool = [i for i, k in repeats.items() for _ in range(k // factor)]
-    large = _fill(pool, factor * unit, sizes, limits, even=False)
-    for kept in (large, large[:-1]):
-        taken = Counter(i for task in kept for i in task.circuits)
-        rest = [i for i, k in repeats.items() for _ in range(k - factor * taken[i])]
-        yield kept + _fill(rest, unit, sizes, limits)
+def _fullest_task(
+    left: dict[int, int], unit: int, sizes: Sequence[int], limits: TaskLimits
+) -> Task | None:
+    """The full task with the most shots, in pieces of more than one unit."""
+    indices, counts = np.array(list(left)), np.array(list(left.values()))
+    room = limits.max_bytes // max(1, *(sizes[i] for i in left))
+    values, repeats = np.unique(counts, return_counts=True)
+    most = min(values[-1], limits.max_shots, limits.set_max_shots) // unit
+    ladder = np.geomspace(1, most, _PIECE_SIZES).round().astype(int) * unit
+    each = np.union1d(ladder, values[-_PIECE_SIZES:])
+    each = each[(each > unit) & (each <= most * unit)]
+    capacity = np.minimum(min(limits.set_circuits, room), limits.set_max_shots // each)
+    shots = each * capacity * (values // each[:, None] @ repeats >= capacity)
+    if not shots.any():
+        return None
+    best = len(shots) - 1 - shots[::-1].argmax()
+    # Circuits that these pieces would finish come first.
+    order = np.argsort(counts % each[best] > 0, kind="stable")
+    pool = np.repeat(indices[order], counts[order] // each[best])
+    return Task(tuple(pool[: capacity[best]].tolist()), int(each[best]))
 
 
-def _fill(
-    pool: list[int], each: int, sizes: Sequence[int], limits: TaskLimits, even: bool = True
-) -> list[Task]:
-    """Fills task after task. With ``even``, a last one under the minimum borrows circuits."""
+def _fill(pool: list[int], each: int, sizes: Sequence[int], limits: TaskLimits) -> list[Task]:
+    """Fills task after task. A last one under the minimum borrows circuits."""
     groups: list[list[int]] = []
     room, capacity = 0, limits.capacity(each)
     for i in pool:
@@ -211,7 +231,7 @@ def _fill(
             room = limits.max_bytes
         groups[-1].append(i)
         room -= sizes[i]
-    while even and len(groups) > 1 and len(groups[-1]) * each < limits.min_shots:
+    while len(groups) > 1 and len(groups[-1]) * each < limits.min_shots:
         if len(groups[-2]) <= len(groups[-1]) + 1 or sizes[groups[-2][-1]] > room:
             break
         groups[-1].insert(0, groups[-2].pop())

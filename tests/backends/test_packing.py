@@ -1,6 +1,7 @@
 from collections import Counter
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -99,3 +100,13 @@ def test_too_few_shots_are_refused_or_padded():
 def test_a_circuit_too_large_for_any_task_is_refused():
     with pytest.raises(ValueError, match="5,000,001 bytes"):
         pack([100], [5_000_001], IONQ)
+
+
+@pytest.mark.parametrize("limits", [RIGETTI, replace(RIGETTI, min_shots=1, set_min_each=1)])
+def test_a_round_of_very_unequal_budgets_takes_few_tasks(limits):
+    repeats = np.ceil(np.random.default_rng(0).lognormal(3, 1.5, 1300)).astype(int)
+    shots, sizes = (repeats * limits.set_min_each).tolist(), [4000] * 1300
+    tasks = pack(shots, sizes, limits)
+    check(tasks, shots, sizes, limits)
+    # Each circuit once would fill 13 tasks, and pieces of one size over 700.
+    assert len(tasks) <= 30
