@@ -74,6 +74,8 @@ class Service:
     """
 
     def __init__(self, properties, seed=0, status="ONLINE", minimum_holds_for_each=True):
+        if properties.startswith('"'):  # Emerald's capture is JSON inside a JSON string.
+            properties = json.loads(properties)
         self.text, self.properties, self.status = properties, json.loads(properties), status
         self.kind = next(k for k in ARNS if k in self.properties["braketSchemaHeader"]["name"])
         self.arn, self.session = ARNS[self.kind], Session(self)

@@ -215,3 +215,23 @@ def test_a_held_call_outlasts_a_crash_before_its_result_is_saved():
         assert run(service) == lost
     assert len(service.tasks) == 1
     assert run(service) != lost
+
+
+def test_a_rerun_outlasts_a_new_native_gate():
+    service = interrupted(properties.iqm(), "create")
+    service.text = properties.iqm(gates=("cz", "prx", "cc_prx", "measure_ff", "xy"))
+    check(run(service))
+    check(run(service))
+    assert service.bill[2] == 2 * SHOTS
+
+
+def test_a_call_of_single_shots_is_taken_up():
+    def values(service, **options):
+        return chain(2).qnode(connect(service, **options), [(1, 5)])(THETA)
+
+    service = Service(properties.iqm())
+    service.faults["poll"] = [KeyboardInterrupt()]
+    with pytest.raises(KeyboardInterrupt):
+        values(service, seed=1)
+    assert values(service) == values(Service(properties.iqm()), seed=1)
+    assert service.bill[2] == 5
