@@ -1,0 +1,1 @@
+"""The VQE loop, which asks a device for weighted sums of estimates and nothing else."""
