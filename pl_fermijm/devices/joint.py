@@ -5,8 +5,6 @@ gradient method sees plain expectation values, and frames are fresh under jit to
 """
 
 import copy
-import sys
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -22,9 +20,11 @@ from pl_fermijm.circuits.measurement import decoding_gates
 from pl_fermijm.devices.derivatives import DifferentiableDevice
 from pl_fermijm.devices.noise_studies import warn_of_early_noise, warn_of_folding
 from pl_fermijm.devices.preview import show_measurement, source_of
+from pl_fermijm.devices.qjit import is_compiling, qjit_refusal
 from pl_fermijm.devices.request import PlainRequest, Request, is_left_to_pennylane, requests_for
 from pl_fermijm.devices.shifted import follow_notes, without_notes
 from pl_fermijm.estimation.estimate import Estimate
+from pl_fermijm.execution.accounting import track, warn_of_unspent
 from pl_fermijm.execution.backend import Backend
 from pl_fermijm.execution.call import Answer, Call
 from pl_fermijm.execution.experiment import Experiment, Part, Run
@@ -250,8 +250,8 @@ class JointDevice(DifferentiableDevice):
     def perform(self, call: Call, experiments: Sequence[Experiment]) -> Answer:
         answer = self.backend.perform(call, partial(self.draw, experiments))
         if not self.backend.tracks_itself:
-            _track(self.tracker, answer.runs, call.plain)
-        _warn_of_unspent(experiments, answer.runs)
+            track(self.tracker, answer.runs, call.plain)
+        warn_of_unspent(experiments, answer.runs)
         return answer
 
     def _combine(
@@ -279,18 +279,6 @@ class JointDevice(DifferentiableDevice):
             )
 
 
-def is_compiling() -> bool:
-    """Whether ``qp.qjit`` is tracing. Asking PennyLane alone would import Catalyst."""
-    return "catalyst" in sys.modules and qp.compiler.active()
-
-
-def qjit_refusal(cause: str) -> ValueError:
-    return ValueError(
-        f"qp.qjit cannot compile {cause}. It takes a QNode from joint_measurement on a lightning "
-        "device, with a plan of fixed circuits. For anything else use jax.jit."
-    )
-
-
 def _estimates(values: Values, run: Run) -> list[Estimate]:
     errors, shots, circuits = np.sqrt(np.asarray(values.variances)), run.shots, run.circuits
     pairs = zip(values.means.tolist(), errors.tolist(), strict=True)
@@ -298,24 +286,3 @@ def _estimates(values: Values, run: Run) -> list[Estimate]:
         Estimate(value, error, shots, circuits, {key: v[:, k] for key, v in values.shared.items()})
         for k, (value, error) in enumerate(pairs)
     ]
-
-
-def _warn_of_unspent(experiments: Sequence[Experiment], runs: Sequence[Run]) -> None:
-    budget = sum(experiment.shots for experiment in experiments if experiment.plan.settings)
-    if (unspent := budget - sum(run.shots for run in runs)) > 0:
-        warnings.warn(
-            f"{unspent:,} of the {budget:,} shots are left unspent, because the device gives its "
-            "circuits shots in units of one size.",
-            stacklevel=2,
-        )
-
-
-def _track(tracker: Tracker, runs: Sequence[Run], tapes: Sequence[QuantumScript]) -> None:
-    if not tracker.active:
-        return
-    tracker.update(batches=1)
-    tracker.record()
-    costs = [(run.circuits, run.shots) for run in runs if run.circuits]
-    for circuits, shots in costs + [(1, tape.shots.total_shots) for tape in tapes]:
-        tracker.update(simulations=1, executions=circuits, **({"shots": shots} if shots else {}))
-        tracker.record()

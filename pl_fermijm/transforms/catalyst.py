@@ -12,7 +12,8 @@ import pennylane as qp
 from pennylane.measurements import MeasurementProcess
 from pennylane.tape import QuantumScript
 
-from pl_fermijm.devices.joint import JointDevice, qjit_refusal
+from pl_fermijm.devices.joint import JointDevice
+from pl_fermijm.devices.qjit import qjit_refusal
 from pl_fermijm.interop.observables import is_joint
 from pl_fermijm.interop.pennylane_private import as_one_compiled_call
 from pl_fermijm.transforms.tapes import expand_on

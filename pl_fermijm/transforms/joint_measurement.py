@@ -8,8 +8,8 @@ import pennylane as qp
 from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
-from pl_fermijm.devices.joint import is_compiling
 from pl_fermijm.devices.noise_studies import warn_of_early_noise
+from pl_fermijm.devices.qjit import is_compiling
 from pl_fermijm.devices.wrapped import joint_device
 from pl_fermijm.planning.options import OptionKeywords, Options
 from pl_fermijm.transforms.catalyst import call_under_qjit
@@ -30,10 +30,12 @@ def joint_measurement(target: Any = None, /, **options: Unpack[OptionKeywords]) 
 
     Keyword Args:
         scheme: how to measure. "auto", the default, takes the cheapest. "tailored" fits matchgate
-            circuits to H. "randomized", "turan", "shadows" and "qubit" know nothing of H.
+            circuits to H, and "pauli" one-qubit bases. "randomized", "turan", "shadows" and
+            "qubit" know nothing of H.
         plan: a ``Plan`` to follow, from ``plan_measurement`` or ``load``.
         reference: what the state is like, as occupations, a state vector or a ``Record``, or
-            "adaptive" to learn it from earlier calls. A poor one costs shots, never accuracy.
+            "adaptive" to learn it from earlier calls. By default it follows from H and from the
+            basis state that the circuit starts with. A poor one costs shots, never accuracy.
         max_circuits: the most circuits of one estimate.
         wire_order: the wires in the order of the fermionic modes. By default, the device's.
         mapping: "jordan_wigner", "bravyi_kitaev" or "parity". By default it is recognised.
