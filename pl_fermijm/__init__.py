@@ -5,6 +5,7 @@ from pl_fermijm.estimation.estimate import Estimate
 from pl_fermijm.estimation.record import Record
 from pl_fermijm.interop.fcidump import read_fcidump
 from pl_fermijm.majorana.operator import MajoranaOperator
+from pl_fermijm.optimize.minimize import minimize
 from pl_fermijm.plans.plan import Plan
 from pl_fermijm.targets.target import Target
 from pl_fermijm.transforms.estimate import estimate
@@ -26,6 +27,7 @@ __all__ = [
     "joint_measurement",
     "load",
     "measure",
+    "minimize",
     "plan_measurement",
     "quote",
     "read_fcidump",
