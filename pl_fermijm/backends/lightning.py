@@ -13,6 +13,7 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 from pennylane_lightning.lightning_qubit import LightningQubit
 
+from pl_fermijm.circuits.shifts import excited_wires
 from pl_fermijm.interop.pennylane_private import lightning_supports
 
 #: The most wires in one preparation. Its state vector then takes 16 GiB.
@@ -27,7 +28,8 @@ def prepare(operations: Sequence[Operator], wires: Sequence[Any]) -> tuple[np.nd
 
     A mid-circuit measurement is deferred, so its outcome stays on a qubit that is then traced out.
     """
-    tape = _supported(QuantumScript(operations, [qp.probs(wires=wires)]))
+    gates = [gate for operation in operations for gate in _in_few_gates(operation)]
+    tape = _supported(QuantumScript(gates, [qp.probs(wires=wires)]))
     count = _checked_count(tape.wires)
     # Given a number of wires and not their labels, lightning does not copy every operation.
     numbered = tape.wires.toset() == set(range(count))
@@ -44,6 +46,20 @@ def run_plain(
     config = device.setup_execution_config(ExecutionConfig(mcm_config=mid_circuit), tape)
     tapes, assemble = device.preprocess_transforms(config)([tape])
     return assemble(device.execute(tapes, config))[0]
+
+
+def _in_few_gates(operation: Operator) -> list[Operator]:
+    """A fermionic excitation as a plain one between CZs. PennyLane would take a hundred gates."""
+    if isinstance(operation, qp.UCCSD | qp.kUpCCGSD):
+        return [gate for part in operation.decomposition() for gate in _in_few_gates(part)]
+    if isinstance(operation, qp.FermionicSingleExcitation):
+        plain = qp.SingleExcitation(-operation.data[0], excited_wires(operation))
+    elif isinstance(operation, qp.FermionicDoubleExcitation):
+        plain = qp.DoubleExcitation(operation.data[0], excited_wires(operation))
+    else:
+        return [operation]
+    signs = [qp.CZ([wire, plain.wires[0]]) for wire in operation.wires if wire not in plain.wires]
+    return [*signs, plain, *signs]
 
 
 def _supported(tape: QuantumScript) -> QuantumScript:

@@ -40,7 +40,11 @@ class WeightedSum:
         if not shares.any():
             shares += 1
         counts = apportion(self.shots, shares, np.full(len(shares), self.least)).tolist()
-        return [tape.copy(shots=count) for tape, count in zip(self.tapes, counts, strict=True)]
+        # tape.copy would copy the observable, which then has to be read again for each tape.
+        return [
+            QuantumScript(tape.operations, tape.measurements, count, trainable_params=[])
+            for tape, count in zip(self.tapes, counts, strict=True)
+        ]
 
     def combine(self, estimates: Sequence[Estimate]) -> Estimate:
         """The sum, from an estimate for each tape. Errors that those share add up, or cancel."""
