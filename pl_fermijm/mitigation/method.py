@@ -8,11 +8,13 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from pennylane.tape import QuantumScript
 
+from pl_fermijm.circuits.initial_state import initial_state
 from pl_fermijm.compiler.compile import Compiler
 from pl_fermijm.estimation import estimate
 from pl_fermijm.execution.experiment import Bits, Demand, Experiment, Job, Run
 from pl_fermijm.execution.schedule import schedule
 from pl_fermijm.majorana.terms import Terms
+from pl_fermijm.mitigation.circuit_planner import CircuitPlanner
 from pl_fermijm.planning.cache import PlanCache
 from pl_fermijm.plans.batch import ShotUnit
 from pl_fermijm.plans.plan import Plan
@@ -67,7 +69,9 @@ class Mitigation(ABC):
 
     def planner(self, plans: PlanCache, tapes: Sequence[QuantumScript]) -> Planner:
         """What finds the plans for the tapes of one call."""
-        return lambda tape, terms, order, mix: plans.plan(terms, order, mix)
+        return lambda tape, terms, order, mix: plans.plan(
+            terms, order, mix, initial_state(tape.operations, order)
+        )
 
     def continue_from(self, other: "Mitigation") -> None:  # noqa: B027
         """Expand the next call as the other would. Most methods keep nothing between calls."""
@@ -93,6 +97,9 @@ class Unmitigated(Mitigation):
     """The plan as it is."""
 
     name = "none"
+
+    def planner(self, plans: PlanCache, tapes: Sequence[QuantumScript]) -> Planner:
+        return CircuitPlanner(plans, tapes, self.compiler, mitigated=False)
 
     def expand(
         self, experiments: Sequence[Experiment], unit: ShotUnit, rng: np.random.Generator

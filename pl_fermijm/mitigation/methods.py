@@ -1,14 +1,16 @@
 """The one place where the ``mitigate`` option becomes behaviour."""
 
 from pl_fermijm.mitigation.basis_twin import BasisTwin
+from pl_fermijm.mitigation.calibrated.method import Calibrated
 from pl_fermijm.mitigation.method import Mitigation, Unmitigated
 
 METHODS: dict[str, type[Mitigation]] = {
     "none": Unmitigated,
     "twin": BasisTwin,
+    "calibrated": Calibrated,
 }
 #: What ``mitigate=True`` stands for.
-DEFAULT = "twin"
+DEFAULT = "calibrated"
 
 
 def method_for(option: bool | str) -> type[Mitigation]:

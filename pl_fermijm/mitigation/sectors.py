@@ -68,7 +68,7 @@ def definite_counts(
     outside = np.zeros(len(sets), int)
     counts, proven = np.zeros(len(sets), int), np.ones(len(sets), bool)
     known: dict[Any, int] = {}
-    for op in _followed(operations):
+    for op in followed(operations):
         moves = _moves(op, np.array([known.get(wire, 0) for wire in op.wires]))
         if moves is None or not proven.any():
             return [None] * len(sets)
@@ -80,7 +80,8 @@ def definite_counts(
     return [int(count) if sure else None for count, sure in zip(counts, proven, strict=True)]
 
 
-def _followed(operations: Iterable[Operator]) -> Iterator[Operator]:
+def followed(operations: Iterable[Operator]) -> Iterator[Operator]:
+    """The operations that act on the noiseless state, with a BasisState as its flips."""
     for op in operations:
         if isinstance(op, qp.BasisState):
             yield from op.decomposition()
@@ -91,7 +92,7 @@ def _followed(operations: Iterable[Operator]) -> Iterator[Operator]:
 def _moves(op: Operator, before: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     """Each change of the wires' bits that can occur, and the bits after. Unknown bits are −1."""
     if isinstance(op, EXCITATIONS):
-        return _excitation_moves(op), np.full(len(before), -1)
+        return excitation_moves(op), np.full(len(before), -1)
     if isinstance(op, qp.StatePrep) and not before.any():
         ends = basis_bits(len(before), np.flatnonzero(abs(amplitudes(op)) > _ZERO))
         starts = np.zeros_like(ends)
@@ -105,7 +106,7 @@ def _moves(op: Operator, before: np.ndarray) -> tuple[np.ndarray, np.ndarray] | 
     return ends - starts, np.where((ends == ends[0]).all(axis=0), ends[0], -1)
 
 
-def _excitation_moves(op: Operator) -> np.ndarray:
+def excitation_moves(op: Operator) -> np.ndarray:
     if isinstance(op, qp.FermionicSingleExcitation):
         emptied, filled = op.wires[:1], op.wires[-1:]
     else:

@@ -26,7 +26,7 @@ NUDGE = 1e-7
 
 _LEAK = 100 * NUDGE
 #: Past this, the gates of a StatePrep are more than any machine can run.
-_MOST_WIRES_TO_EXPAND = 10
+MOST_WIRES_TO_EXPAND = 10
 
 
 def twin_of(
@@ -54,7 +54,7 @@ def _twins(
                 _follow(flip, bits)
             yield op
         elif isinstance(op, EXCITATIONS):
-            yield _with_angles(op, [_nudge(float(op.data[0]))])
+            yield with_angles(op, [_nudge(float(op.data[0]))])
         elif isinstance(op, Channel):
             yield op
         elif is_gate(op):
@@ -65,21 +65,21 @@ def _twins(
 
 
 def _twin_of_gate(op: Operator) -> Operator:
-    if _permutes(op, 1e-12):
+    if permutes(op):
         return op
     if op.data and not any(np.ndim(value) or np.iscomplexobj(value) for value in op.data):
         angles = [float(value) for value in op.data]
         nearest = [math.pi * round(angle / math.pi) for angle in angles]
         for centres in (nearest, [0.0] * len(angles)):
             moved = [c + _nudge(angle - c) for angle, c in zip(angles, centres, strict=True)]
-            if _permutes(twin := _with_angles(op, moved), _LEAK):
+            if permutes(twin := with_angles(op, moved), _LEAK):
                 return twin
     return qp.RY(NUDGE, op.wires) if len(op.wires) == 1 else qp.Identity(op.wires)
 
 
 def _twin_of_state(op: qp.StatePrep, bits: dict[Any, int], compiled: bool) -> Iterator[Operator]:
     """Its gates, and then the flips to its likeliest basis state."""
-    if compiled and len(op.wires) <= _MOST_WIRES_TO_EXPAND:
+    if compiled and len(op.wires) <= MOST_WIRES_TO_EXPAND:
         yield from _twins(elementary(op.decomposition()), bits, compiled)
     likeliest = basis_bits(len(op.wires), abs(amplitudes(op)).argmax(0, keepdims=True))[0]
     for wire, bit in zip(op.wires, likeliest.tolist(), strict=True):
@@ -91,13 +91,13 @@ def _nudge(angle: float) -> float:
     return math.copysign(NUDGE, angle) if abs(angle) > 1e-10 else 0.0
 
 
-def _with_angles(op: Operator, angles: list[float]) -> Operator:
+def with_angles(op: Operator, angles: list[float]) -> Operator:
     if isinstance(op, qp.ops.Evolution):
         return qp.evolve(op.base, angles[0])
     return qp.ops.functions.bind_new_parameters(op, angles)
 
 
-def _permutes(op: Operator, leak: float) -> bool:
+def permutes(op: Operator, leak: float = 1e-12) -> bool:
     """Whether each basis state goes to one basis state."""
     return bool(((abs(matrix_of(op)) > leak).sum(axis=0) == 1).all())
 
