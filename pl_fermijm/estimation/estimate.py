@@ -26,6 +26,12 @@ class Estimate:
     The value is unbiased, unless it is mitigated or a median of means.
 
     Under broadcasting, ``value`` and ``std_error`` are arrays, and the costs are their totals.
+
+    Attributes:
+        value: the estimate, which ``float(estimate)`` gives too.
+        std_error: its standard error.
+        shots: the total over all its circuits.
+        circuits: how many distinct circuits were run.
     """
 
     value: Any

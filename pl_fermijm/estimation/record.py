@@ -31,6 +31,8 @@ from pl_fermijm.plans.sample import Draws, Sample
 
 #: The most monomials behind an RDM: 24 modes for the 2-RDM, and 12 for the 3-RDM.
 MAX_RDM_MONOMIALS = 200_000
+#: The most elements of an RDM, which then takes 320 MB.
+MAX_RDM_ELEMENTS = 20_000_000
 
 SpinSum = Literal["interleaved", "blocked"] | None
 
@@ -39,8 +41,10 @@ SpinSum = Literal["interleaved", "blocked"] | None
 class Record:
     """The frames and bits of ``measure``. Records of one state add with ``+``.
 
-    Mode j is ``wires[j]``, and ``degree`` is the highest Majorana degree that can be asked for.
-    ``mapping`` is how the state holds its fermions. RDMs and fermionic operators follow it.
+    Attributes:
+        wires: the measured wires, in the order of the modes.
+        degree: the highest Majorana degree that can be asked for.
+        mapping: how the state holds its fermions. RDMs and fermionic operators follow it.
     """
 
     wires: tuple[Any, ...]
@@ -145,10 +149,11 @@ class Record:
         if not isinstance(k, Integral) or not 1 <= k <= n:
             raise ValueError(f"k must be an integer from 1 to the {n} modes, but is {k!r}.")
         self._require_degree(2 * k)
-        if max(comb(2 * n, d) for d in range(2 * k + 1)) > MAX_RDM_MONOMIALS or n ** (2 * k) > 2e7:
+        monomials = max(comb(2 * n, d) for d in range(2 * k + 1))
+        if monomials > MAX_RDM_MONOMIALS or n ** (2 * k) > MAX_RDM_ELEMENTS:
             raise ValueError(
                 f"The {k}-RDM of {n} modes is past the limit of {MAX_RDM_MONOMIALS:,} monomials "
-                "and 2·10⁷ elements. Ask for the elements that you need with expval."
+                f"and {MAX_RDM_ELEMENTS:,} elements. Ask for those that you need with expval."
             )
         elements, expand = rdm.ordered_elements(n, k), rdm.antisymmetriser(n, k)
         if spin_sum is None:

@@ -50,17 +50,37 @@ class MajoranaOperator:
     def from_pennylane(cls, op: Any, wire_order: Sequence | None = None) -> "MajoranaOperator":
         """Convert a PennyLane operator, or a Pauli or Fermi word or sentence.
 
-        Mode j is the wire ``wire_order[j]``; by default it is wire j.
+        Args:
+            op: the operator. Pauli words are read under Jordan-Wigner.
+            wire_order: mode j is the wire ``wire_order[j]``. By default it is wire j.
+
+        >>> dict(MajoranaOperator.from_pennylane(qp.Z(1)).terms)
+        {(2, 3): -1.0}
         """
         return cls._of(_read(op, wire_order)[0])
 
     @classmethod
     def from_openfermion(cls, op: Any) -> "MajoranaOperator":
-        """Convert OpenFermion's Fermion, Majorana, Interaction or (Jordan-Wigner) QubitOperator."""
+        """Convert OpenFermion's Fermion, Majorana, Interaction or (Jordan-Wigner) QubitOperator.
+
+        Args:
+            op: the operator, which may also be a ``QuadraticHamiltonian``.
+
+        >>> import openfermion
+        >>> MajoranaOperator.from_openfermion(openfermion.FermionOperator("0^ 0"))
+        MajoranaOperator({(): 0.5, (0, 1): 0.5}, n_modes=1)
+        """
         return cls._of(_read(op, None)[0])
 
     def to_pennylane(self, wire_order: Sequence | None = None) -> Any:
-        """A sum of Pauli words for ``qp.expval``, with mode j on ``wire_order[j]`` or wire j."""
+        """A sum of Pauli words for ``qp.expval``, under Jordan-Wigner.
+
+        Args:
+            wire_order: mode j goes on the wire ``wire_order[j]``. By default it goes on wire j.
+
+        >>> print(MajoranaOperator({(0, 1): 0.5}).to_pennylane(["a"]))
+        -0.5 * Z('a')
+        """
         return converters().to_pennylane(*place(self._sum, wire_order))
 
     def to_fermi(self) -> Any:
@@ -70,7 +90,11 @@ class MajoranaOperator:
     def to_openfermion(
         self, kind: Literal["fermion", "majorana", "interaction", "qubit"] = "fermion"
     ) -> Any:
-        """OpenFermion's operator of that kind."""
+        """The same operator in OpenFermion, which must be installed.
+
+        Args:
+            kind: which of OpenFermion's classes to return.
+        """
         return converters().to_openfermion(self._sum, kind)
 
     @property
@@ -92,6 +116,7 @@ class MajoranaOperator:
         return int(self._sum.monomials.sum(axis=1).max(initial=0))
 
     def adjoint(self) -> "MajoranaOperator":
+        """The Hermitian conjugate."""
         return self._with(self._sum.coefficients.conj())
 
     def _with(self, coefficients: np.ndarray) -> "MajoranaOperator":

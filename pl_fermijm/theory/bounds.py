@@ -1,4 +1,7 @@
-"""Closed-form proven bounds on the incompatibility robustness η*. docs/theory.md has the proofs."""
+"""Closed-form proven bounds on the incompatibility robustness η*.
+
+The proofs are in docs/background/theory.md.
+"""
 
 from fractions import Fraction
 from math import comb, sqrt

@@ -13,6 +13,14 @@ def braid(n_modes: int, i: int, j: int) -> np.ndarray:
     """The matrix B = exp(−π γ_i γ_j / 4), with B γ_i B† = γ_j and B γ_j B† = −γ_i.
 
     Exchanging i and j gives the inverse.
+
+    Args:
+        n_modes: at most 10.
+        i: the first Majorana's index, from 0 to 2n − 1.
+        j: the second one's.
+
+    >>> np.allclose(braid(2, 0, 3) @ braid(2, 3, 0), np.eye(4))
+    True
     """
     n = whole("n_modes", n_modes, 1, MOST_DENSE_MODES)
     i, j = whole("i", i, 0, 2 * n - 1), whole("j", j, 0, 2 * n - 1)
@@ -26,6 +34,10 @@ def braid_recipe(source: Sequence[int], target: Sequence[int]) -> list[tuple[int
 
     There is one braid for each index that changes, and they commute. The paper's recipe holds up
     to a sign. Here the last braid is inverted where that sign would be negative.
+
+    Args:
+        source: a monomial's ascending indices.
+        target: those of another of the same degree.
 
     >>> braid_recipe((0, 1, 2, 3), (1, 3, 5, 7))
     [(0, 5), (7, 2)]

@@ -17,6 +17,10 @@ def shadow_norm(n_modes: int, degree: int) -> float:
     Its square is the second moment of one shot's estimate of γ_S. Its inverse is the root mean
     square sharpness of the all-minor estimator, whatever the rotations.
 
+    Args:
+        n_modes: n, the number of modes.
+        degree: even, and at most 2n.
+
     >>> round(shadow_norm(8, 4) ** 2)
     65
     """
@@ -32,6 +36,11 @@ def miss_probability(n_modes: int, degree: int, partitions: int = 1) -> float:
     For one partition and 2n = ℓ(ℓ + 1), it is 1 − ℓ^d C(ℓ + 1, d)/C(2n, d). The paper counts this
     as a miss. Such a monomial often has a non-zero minor too, so it is an upper bound on the
     chance that ``scheme="turan"`` does not see γ_S.
+
+    Args:
+        n_modes: n, the number of modes.
+        degree: d, which is even and at most 2n.
+        partitions: how many are drawn.
 
     >>> round(miss_probability(6, 4), 4)
     0.8364

@@ -29,6 +29,11 @@ def sharpness(plan: Plan, degree: int) -> np.ndarray:
 
     Args:
         plan: made with the scheme "randomized", "turan", "shadows" or "qubit".
+        degree: that of the monomials, such as 2 for one-body terms.
+
+    >>> plan = fjm.plan_measurement(qp.Z(0), scheme="qubit")
+    >>> sharpness(plan, 2).round(3)
+    array([0.577])
     """
     ensemble = _ensemble_of(plan)
     return np.concatenate([ensemble.sharpness(masks) for masks in _monomials(ensemble, degree)])
@@ -43,8 +48,13 @@ def sample_complexity(plan: Plan, degree: int, error: float, failure: float = 0.
 
     Args:
         plan: made with the scheme "randomized", "turan", "shadows" or "qubit".
+        degree: that of the monomials, such as 2 for one-body terms.
         error: ε, the additive error of each ⟨γ_S⟩.
         failure: δ.
+
+    >>> plan = fjm.plan_measurement(qp.Z(0), scheme="qubit")
+    >>> sample_complexity(plan, 2, error=0.1)
+    2214
     """
     if not 0 < error < inf:
         raise ValueError(f"error must be positive and finite, got {error!r}.")

@@ -10,7 +10,14 @@ from pl_fermijm.theory.dense import check_dense, linear_matrices, sign_strings
 
 
 def singles_compatible(sharpness: ArrayLike) -> bool:
-    """Whether the measurements (1 ± η_j γ_j)/2 have a parent, which is when Σ η_j² ≤ 1."""
+    """Whether the measurements (1 ± η_j γ_j)/2 have a parent, which is when Σ η_j² ≤ 1.
+
+    Args:
+        sharpness: each η_j, from 0 to 1.
+
+    >>> singles_compatible([0.8, 0.6]), singles_compatible([0.8, 0.7])
+    (True, False)
+    """
     values = real_array("sharpness", sharpness)
     if values.ndim != 1 or ((values < 0) | (values > 1)).any():
         raise ValueError(f"sharpness must be a list of numbers from 0 to 1, got {values}.")

@@ -41,6 +41,7 @@ def joint_measurement(target: Any = None, /, **options: Unpack[OptionKeywords]) 
         mapping: "jordan_wigner", "bravyi_kitaev" or "parity". By default it is recognised.
         mitigate: whether to mitigate the device's noise, within the same shots.
         seed: an integer or NumPy Generator that fixes the random choices of the sequence of calls.
+            It fixes the shots too on fermijm.qubit and fermijm.emulator, and never changes a plan.
 
     >>> @joint_measurement
     ... @qp.set_shots(1000)
