@@ -36,6 +36,7 @@ class PauliDesign(Design):
     """
 
     scheme = kind = "pauli"
+    weighs_remainder = False
 
     def __init__(
         self,

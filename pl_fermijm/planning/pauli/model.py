@@ -16,7 +16,13 @@ from pl_fermijm.planning.pauli.ground import correlated, ground_state
 from pl_fermijm.planning.pauli.state import SparseState
 from pl_fermijm.planning.pauli.symmetries import anticommute, symmetries_of
 from pl_fermijm.planning.pauli.words import COMPONENT, IDENTITY, LETTERS, PauliSum, X, Z
-from pl_fermijm.planning.references import Moments, Occupations, Reference, StateVector
+from pl_fermijm.planning.references import (
+    InitialState,
+    Moments,
+    Occupations,
+    Reference,
+    StateVector,
+)
 
 #: The weight of the depolarised state, and what it keeps of each qubit's Bloch vector. It stands
 #: for the shifted states of a gradient. Halving or doubling the weight moves variances by 5%.
@@ -51,10 +57,14 @@ class Model:
     def of(cls, hamiltonian: PauliSum, frame: np.ndarray, reference: Reference | None) -> "Model":
         """The reference, or the ground state as sought in the basis ``frame``, not yet hedged."""
         size = int(np.clip(_WORK // len(hamiltonian), _LEAST_STATES, _MOST_STATES))
-        if reference is None:
+        if reference is None or isinstance(reference, InitialState):
+            # A search may break a symmetry, as in a magnet, which the ground state does not.
+            symmetries = symmetries_of(hamiltonian.words)
+            if reference is not None and reference.conserved:
+                state = correlated(hamiltonian, reference.values > 0.5, size)
+                return cls(state, np.full_like(frame, Z), 0.0, symmetries)
             turned = PauliSum(_in_frame(hamiltonian.words, frame), hamiltonian.coefficients)
-            # The search may break a symmetry, as in a magnet, which the ground state does not.
-            return cls(ground_state(turned, size), frame, 0.0, symmetries_of(hamiltonian.words))
+            return cls(ground_state(turned, size), frame, 0.0, symmetries)
         if isinstance(reference, StateVector):
             state = _largest_part(reference, _REFERENCE_FACTOR * size)
         else:

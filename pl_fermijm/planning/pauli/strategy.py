@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from threadpoolctl import threadpool_limits
 
+from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.planning.assembly import Proposal
 from pl_fermijm.planning.design import Design
 from pl_fermijm.planning.frames import Frames
@@ -19,6 +20,8 @@ from pl_fermijm.planning.strategy import Strategy
 
 #: Grouping more words than this takes minutes, and gives some ten thousand circuits.
 MAX_WORDS = 50_000
+#: The most words × operators that "auto" gives to Pauli settings. Their weights then take 500 MB.
+_MOST_WEIGHTS = 2e7
 
 
 class Pauli(Strategy):
@@ -35,6 +38,11 @@ class Pauli(Strategy):
                 'scheme="auto" instead.'
             )
         yield Proposal(problem, pauli_designs(Survey(problem)), Frames("qubit"))
+
+
+def suits_paulis(terms: Terms) -> bool:
+    """Whether Pauli settings for these operators are of a practical size."""
+    return len(terms) <= MAX_WORDS and terms.coefficients.size <= _MOST_WEIGHTS
 
 
 def pauli_designs(survey: Survey) -> tuple[Design, ...]:

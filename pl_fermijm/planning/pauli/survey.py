@@ -132,11 +132,12 @@ class Survey:
     @cached_property
     def _state(self) -> Model:
         """The model without its hedge."""
-        hamiltonian, reference = self._hamiltonian, self.problem.reference
+        hamiltonian, problem = self._hamiltonian, self.problem
         many = self.paulis.coefficients.shape[1] > 1 and 2 * len(hamiltonian) <= len(self.paulis)
-        if reference is None and (many or self.n_groups == 1):
+        if problem.given_reference is None and (many or self.n_groups == 1):
             # No operator stands out as the Hamiltonian, or there is nothing to choose.
             return self._mixed_state
+        reference = problem.reference or problem.initial
         return Model.of(hamiltonian, cover.heaviest_basis(hamiltonian), reference)
 
     @cached_property

@@ -29,6 +29,7 @@ class TurnedDesign(Design):
     """
 
     scheme, kind = "pauli", "turned"
+    weighs_remainder = False
 
     def __init__(
         self, space: WordSpace, axes: np.ndarray, covariances: np.ndarray, shares: np.ndarray
