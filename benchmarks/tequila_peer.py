@@ -7,6 +7,7 @@ The whole takes about half an hour, on Linux or macOS.
     python -m benchmarks.tequila_peer
 """
 
+import argparse
 import os
 import pickle
 import signal
@@ -90,4 +91,9 @@ def main(names=MOLECULES, limit=LIMIT):
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--tiny", action="store_true", help="only check that the benchmark runs")
+    if parser.parse_args().tiny:
+        main(["H2"], limit=10)
+    else:
+        main()
