@@ -154,8 +154,15 @@ class Plan:
 
     @property
     def frame_variance(self) -> float:
-        """The variance that the frames leave. In a typical pure state, one frame leaves Σ α²."""
-        scatter = sum((part.terms.coefficients**2).sum() / part.share for part in self.framed)
+        """The variance that the frames leave.
+
+        In a product state, one frame leaves Σ α². In a random pure state it leaves the variance of
+        one shot over 2ⁿ + 1, which is more for long words on few qubits.
+        """
+        scatter = 0.0
+        for part in self.framed:
+            factors = np.maximum(1, part.sharpness**-2 / (2.0 ** len(self.wires) + 1))
+            scatter += (factors @ part.terms.coefficients**2).sum() / part.share
         return float(scatter * sum(part.share for part in self.framed) / max(self.n_frames, 1))
 
     def predicted(self, mix: np.ndarray | None = None) -> np.ndarray:
