@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pl_fermijm.compiler.lattice import Lattice
 from pl_fermijm.compiler.steps import SWAP, Interaction, Step, Turn
+from pl_fermijm.majorana.network import sorting_swaps
 from pl_fermijm.targets.su2 import half_turns
 
 #: A swap is judged by this many of the next interactions, which is about one double excitation.
@@ -41,16 +42,9 @@ def routed(
     return backwards[::-1], places
 
 
-def swaps_to(places: Sequence[int]) -> list[Step]:
+def swaps_to(places: list[int]) -> list[Step]:
     """The swaps along the chain that take each wire k from place k to ``places[k]``."""
-    goals = list(places)
-    swaps: list[Step] = []
-    for layer in range(len(goals)):
-        for j in range(layer % 2, len(goals) - 1, 2):
-            if goals[j] > goals[j + 1]:
-                goals[j], goals[j + 1] = goals[j + 1], goals[j]
-                swaps.append(Interaction(j, j + 1, SWAP))
-    return swaps
+    return [Interaction(j, j + 1, SWAP) for j in sorting_swaps(places)]
 
 
 def _entangles(step: Interaction) -> bool:

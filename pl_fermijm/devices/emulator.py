@@ -33,7 +33,7 @@ class EmulatorDevice(JointDevice):
     ) -> None:
         compiler = Compiler.of(target, chain)
         limits = TaskLimits.of(compiler.target, lift_shot_minimum)
-        super().__init__(EmulatorBackend(compiler, limits, None), wires, **options)
+        super().__init__(EmulatorBackend(compiler, limits), wires, **options)
 
     @property
     def name(self) -> str:

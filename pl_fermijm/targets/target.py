@@ -26,21 +26,26 @@ class Target:
         edges: the ``first`` and ``second`` qubit and the ``fidelity`` of each two-qubit gate, or
             None for a simulator, which joins every pair without error.
         dated: the day that the figures are from.
-        min_shots, max_shots: the shots of a task that holds one circuit.
+        min_shots: the fewest shots of a task that holds one circuit.
+        max_shots: the most shots of such a task.
         max_gates: the gates of one circuit, or None where no limit is known.
         max_program_bytes: the size of one task's program.
         set_circuits: the circuits of a program set, or 0 where the machine takes none.
-        set_min_shots, set_max_shots: the shots of a program set, over all its circuits.
-        task_dollars, shot_dollars, minute_dollars: prices. Simulators bill by the minute.
+        set_min_shots: the fewest shots of a program set, over all its circuits.
+        set_max_shots: the most shots of a program set.
+        task_dollars: the price of a task.
+        shot_dollars: the price of a shot.
+        minute_dollars: the price of a minute, by which simulators bill.
 
-    >>> line = Target(
-    ...     "two qubits",
-    ...     gates=("cz", "rx", "rz"),
-    ...     qubits=[(0, 0.999, 0.98), (1, 0.998, 0.97)],
-    ...     edges=[(0, 1, 0.99)],
-    ... )
-    >>> line.qubits[1].readout_fidelity
-    0.97
+    Example:
+        >>> line = Target(
+        ...     "two qubits",
+        ...     gates=("cz", "rx", "rz"),
+        ...     qubits=[(0, 0.999, 0.98), (1, 0.998, 0.97)],
+        ...     edges=[(0, 1, 0.99)],
+        ... )
+        >>> line.qubits[1].readout_fidelity
+        0.97
     """
 
     name: str

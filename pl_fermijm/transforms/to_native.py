@@ -28,6 +28,9 @@ def to_native(
 ) -> Any:
     """Compile whole circuits to a machine's native gates.
 
+    A circuit that returns expval, var, probs, sample or counts is compiled for the state |0…0⟩ that
+    it starts from. Any other keeps its unitary, up to a global phase.
+
     Args:
         source: a QNode or a device, for which one of the same kind is returned that compiles each
             circuit after any parameter shift. Or a tape or a list of tapes, for which tapes on
@@ -38,10 +41,14 @@ def to_native(
     Returns:
         A QNode or a device for a QNode or a device, and ``(tapes, function)`` for tapes.
 
-    >>> tape = qp.tape.QuantumScript([qp.SingleExcitation(0.3, [0, 1])], [qp.probs([0, 1])])
-    >>> (native,), finish = to_native(tape, "rigetti-cepheus")
-    >>> sorted({op.name for op in native.operations})
-    ['CZ', 'RX', 'RZ']
+    Example:
+        >>> gates = [qp.BasisState([1, 1, 0, 0], range(4)), qp.DoubleExcitation(0.3, range(4))]
+        >>> tape = qp.tape.QuantumScript(gates, [qp.probs(range(4))])
+        >>> (native,), finish = to_native(tape, "iqm-garnet")
+        >>> sorted({op.name for op in native.operations})
+        ['CZ', 'PRx']
+        >>> sum(op.name == "CZ" for op in native.operations)
+        3
     """
     if target is None and isinstance(source, Target | str):
         source, target = None, source

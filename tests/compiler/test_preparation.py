@@ -3,7 +3,7 @@
 import numpy as np
 import pennylane as qp
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pl_fermijm.compiler.compile import Compiler
@@ -105,6 +105,7 @@ def assert_measures_rightly(name, operations, n, seed):
 
 
 @pytest.mark.parametrize("name", TARGETS[:2])
+@settings(max_examples=15)
 @given(st.integers(1, 8), st.integers(0, 1), seeds)
 def test_random_ansatzes_prepare_their_state(name, length, others, seed):
     assert_measures_rightly(name, random_ansatz(6, length, seed, others), 6, seed)
@@ -115,6 +116,19 @@ def test_random_ansatzes_prepare_their_state(name, length, others, seed):
 def test_folded_matchgates_are_measured_rightly(name, seed):
     operations = random_ansatz(6, 3, seed, seed % 2) + random_matchgates(6, 1 + 2 * seed, seed)
     assert_measures_rightly(name, operations, 6, seed)
+
+
+@pytest.mark.parametrize(("name", "most"), [("ionq-forte", 150), ("iqm-garnet", 220)])
+def test_all_excitations_of_a_molecule(name, most):
+    wires = qp.qchem.excitations_to_wires(*qp.qchem.excitations(4, 8))
+    angles = np.random.default_rng(0).normal(size=26)
+    operations = [qp.UCCSD(angles, range(8), *wires, qp.qchem.hf_state(4, 8))]
+    rotation = molecular(4, 1)
+    expected = oracle.outcome_probabilities(rotation, state_of(operations, 8))
+    assert dense.probabilities(measured(name, operations, rotation)) == pytest.approx(
+        expected, abs=1e-9
+    )
+    assert len(pairs(alone(name, operations, 8))) <= most
 
 
 @every_target

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from pennylane.tape import QuantumScript
 
-from pl_fermijm.backends.braket.backend import TaskBackend
 from pl_fermijm.backends.emulator.simulate import sample
 from pl_fermijm.backends.packing import pack
+from pl_fermijm.backends.tasks import TaskBackend
 from pl_fermijm.execution.backend import Output
 from pl_fermijm.execution.call import Call
 from pl_fermijm.execution.experiment import Job

@@ -14,13 +14,6 @@ class Gate(NamedTuple):
     qubits: tuple[int, ...]
     angles: tuple[float, ...] = ()
 
-    @property
-    def angle(self) -> float | None:
-        """The angle of a gate that has at most one."""
-        if isinstance(self.angles, float):
-            return self.angles
-        return self.angles[0] if self.angles else None
-
 
 class GateSet(ABC):
     """One two-qubit gate, and a way to make any one-qubit gate, which is here called a turn.
