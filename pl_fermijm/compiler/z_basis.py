@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from pennylane.tape import QuantumScript
 Combine = Callable[[Sequence[Any]], Any]
 
 _SAMPLED = (CountsMP, ExpectationMP, ProbabilityMP, SampleMP, VarianceMP)
+_TO_Z = {"X": partial(qp.RY, -math.pi / 2), "Y": partial(qp.RX, math.pi / 2)}
 
 
 def is_sampled(tape: QuantumScript) -> bool:
@@ -118,15 +120,14 @@ def _in_pauli_basis(tape: QuantumScript) -> QuantumScript | None:
     for mp in tape.measurements:
         if mp.obs is not None and (mp.obs.pauli_rep is None or isinstance(mp, ProbabilityMP)):
             return None
-        for word in [dict.fromkeys(mp.wires, "Z")] if mp.obs is None else mp.obs.pauli_rep:
+        words = [dict.fromkeys(mp.wires, "Z")] if mp.obs is None else mp.obs.pauli_rep
+        for word in words:
             if any(letters.setdefault(wire, letter) != letter for wire, letter in word.items()):
                 return None
-    turns = [
-        qp.RY(-math.pi / 2, [wire]) if letter == "X" else qp.RX(math.pi / 2, [wire])
-        for wire, letter in letters.items()
-        if letter != "Z"
-    ]
-    measurements = [_of_z(mp) for mp in tape.measurements] if turns else tape.measurements
+    turns = [_TO_Z[letter](wires=[wire]) for wire, letter in letters.items() if letter != "Z"]
+    if not turns:
+        return tape
+    measurements = [_of_z(mp) for mp in tape.measurements]
     return tape.copy(operations=[*tape.operations, *turns], measurements=measurements)
 
 

@@ -31,9 +31,11 @@ def sample(preparation: Blocks, ending: Ending, shots: int, rng: np.random.Gener
 
 def _outcomes(blocks: Blocks, ending: Ending, shots: int, rng: np.random.Generator) -> np.ndarray:
     errors = np.zeros((shots, len(blocks.pairs)), np.uint8)
+    # The masks keep the error of the first qubit, of the second, and of both.
     for survival, mask in zip(blocks.survivals.T, (0b0011, 0b1100, 0b1111), strict=True):
         struck = rng.random(errors.shape) > survival
         errors[struck] ^= rng.integers(16, size=struck.sum(), dtype=np.uint8) & mask
+    # Each shot's first block with an error. A last column stands in where there is none.
     clean = np.column_stack([errors > 0, np.ones(shots, bool)]).argmax(axis=1)
     lanes = int(np.clip(_AMPLITUDES_AT_A_TIME >> len(ending.turns), 1, _MOST_LANES))
     program = (blocks.pairs, blocks.turns, blocks.angles, ending.turns)
