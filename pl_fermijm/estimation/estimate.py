@@ -13,8 +13,11 @@ from pl_fermijm.plans.sample import CHUNK, Sample, parities
 from pl_fermijm.plans.setting import FixedSetting, FramedSetting, Setting
 
 #: A prediction allows for states far from the reference, and is about this many times the variance
-#: of one near it. Chosen so that bars from 100 to 2,000 shots of small molecules cover the error.
+#: of one near it.
 _HEDGE = 8
+#: An error bar allows for this many more rare outcomes than were seen. On H2, H4 and LiH, at and
+#: near their ground states, fewer let over 2% of runs miss by three bars, and more only widen them.
+_UNSEEN_JUMPS = 0.5
 #: Shots that differ by less than this fraction of the weights differ by rounding alone.
 _ROUNDING = 1e-10
 
@@ -117,17 +120,20 @@ def _parity_means(bits: np.ndarray, masks: np.ndarray) -> np.ndarray:
 
 
 def _shot_variance(bits: np.ndarray, setting: FixedSetting, mean: np.ndarray) -> np.ndarray:
-    """The sample variance, or what stands in for it where the shots cannot give one."""
+    """The sample variance, with an allowance for what so many shots cannot show."""
     mixed_state, predicted, count = (setting.weights**2).sum(axis=0), setting.predicted(), len(bits)
     if count == 1:
         return np.maximum(mixed_state, predicted)
     squares = np.zeros(len(mean))
     for part in _chunks(bits, len(setting.parities)):
         squares += ((parities(part, setting.parities) @ setting.weights - mean) ** 2).sum(axis=0)
-    # L shots only show that a jump, of about twice the weights, is rarer than 1 in L.
-    unseen = np.clip(predicted, mixed_state / count**2, 4 * mixed_state / count)
+    # A rare outcome moves a shot by about twice the weights, and L shots only show that it is rarer
+    # than 1 in L. Runs that happen to miss it would have both a wrong mean and a small variance.
+    one_jump = 4 * mixed_state / count
+    unseen = np.clip(predicted, mixed_state / count**2, one_jump)
+    allowance = np.minimum(predicted / _HEDGE, _UNSEEN_JUMPS * one_jump)
     varied = squares > _ROUNDING**2 * mixed_state * count
-    return np.maximum(squares / (count - 1), np.where(varied, unseen / _HEDGE, unseen))
+    return np.where(varied, squares / (count - 1) + allowance, unseen)
 
 
 def _chunks(bits: np.ndarray, width: int) -> Iterator[np.ndarray]:

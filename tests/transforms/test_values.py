@@ -110,6 +110,17 @@ def test_error_bars_match_the_spread_of_repeated_runs(options, shots):
     assert max(result.circuits for result in results) <= options.get("max_circuits", 14)
 
 
+def test_an_error_bar_allows_for_rare_outcomes_that_no_shot_gave():
+    """Just off the ground state, about one shot in a thousand is far from all the others."""
+    state, runs = np.zeros(16), 1000
+    state[[0b1100, 0b0011]] = np.cos(0.145), -np.sin(0.145)
+    energy = oracle.expectation(oracle.matrix(molecule("H2").coefficients, 4), state)
+    results = fjm.estimate(prepared(state, hamiltonian("H2"), [(2000, runs)], seed=18))()
+    misses = sum(abs(result.value - energy) > 3 * result.std_error for result in results)
+    # The sample variance alone misses in 6% of runs. This is five sigma above 1%.
+    assert misses < 0.01 * runs + 5 * np.sqrt(0.01 * runs)
+
+
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("shots", [1, 2, 50])
 def test_an_error_bar_is_never_zero_for_want_of_data(scheme, shots):
