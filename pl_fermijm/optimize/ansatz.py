@@ -143,6 +143,8 @@ class Ansatz:
 
 @qp.QueuingManager.stop_recording()
 def with_angle(gate: Operator, angle: float) -> Operator:
+    if isinstance(gate, qp.ops.Evolution):  # PennyLane fails to rebind it.
+        return qp.ops.Evolution(gate.base, angle)
     return qp.ops.functions.bind_new_parameters(gate, [angle])
 
 

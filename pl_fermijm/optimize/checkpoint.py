@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import asdict, fields, is_dataclass
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -62,7 +62,10 @@ class Checkpoint:
                 raise KeyError("format")
             version = int(content["version"])
             if version <= VERSION:
-                saved = {part: Fingerprint(**content["problem"][part]) for part in self._problem}
+                saved = content["problem"]
+                changed = [
+                    part for part, own in self._problem.items() if not own.matches(saved[part])
+                ]
                 state = _decoded(content["state"])
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(
@@ -74,19 +77,18 @@ class Checkpoint:
                 f"The checkpoint {self._path} has format version {version}, and this pl_fermijm "
                 f"reads up to {VERSION}. Upgrade pl_fermijm."
             )
-        for part, fingerprint in self._problem.items():
-            if not fingerprint.matches(saved[part]):
-                raise ValueError(
-                    f"The checkpoint {self._path} is of another problem: its {part} differs. Pass "
-                    f"the same {part} to go on with that run, or name another file for a new one."
-                )
+        if changed:
+            raise ValueError(
+                f"The checkpoint {self._path} is of another problem: its {changed[0]} differs. "
+                "Pass the same one to go on with that run, or name another file for a new run."
+            )
         return state
 
     def save(self, state: State) -> None:
         """Write beside the file and then rename, so that a kill leaves the old or the new one."""
         if self._path is None:
             return
-        problem = {part: asdict(fingerprint) for part, fingerprint in self._problem.items()}
+        problem = {part: fingerprint.to_json() for part, fingerprint in self._problem.items()}
         content = {"format": FORMAT, "version": VERSION, "problem": problem}
         draft = self._path.with_name(f".{self._path.name}.part")
         with draft.open("w") as file:
@@ -98,7 +100,8 @@ class Checkpoint:
 
 def _encoded(value: Any) -> Any:
     if is_dataclass(value):
-        own = {field.name: _encoded(getattr(value, field.name)) for field in fields(value)}
+        names = [field.name for field in fields(value) if not field.name.startswith("_")]
+        own = {name: _encoded(getattr(value, name)) for name in names}
         return {"class": type(value).__name__, **own}
     if isinstance(value, np.ndarray):
         return {"array": value.tolist()}

@@ -1,8 +1,9 @@
-"""The energy to second order in the angles of excitations, about their reference determinant.
+"""The energy to second order in the gates' angles, about the circuit's reference determinant.
 
-With every angle at zero the circuit makes one determinant, and with one or two excitations
-switched on it makes one other. So the gradient and the Hessian there are matrix elements of H
-between determinants, whose number is the square of the number of gates. No state is simulated.
+With every angle at zero the circuit makes one determinant, and with one or two excitations or
+Pauli rotations switched on it makes one other. So the gradient and the Hessian there are matrix
+elements of H between determinants, whose number is the square of the number of gates. No state is
+simulated.
 """
 
 from collections import defaultdict
@@ -19,16 +20,21 @@ from pl_fermijm.circuits.shifts import excited_wires, is_excitation
 
 #: A fixed gate on more wires is taken apart, since its matrix is large.
 _MOST_MATRIX_WIRES = 4
-#: The determinants of more excitations than this would take minutes and gigabytes.
-_MOST_EXCITATIONS = 3000
+#: The determinants of more moving gates than this would take minutes and gigabytes.
+_MOST_GATES = 3000
 
 
 class Expansion(NamedTuple):
-    """Derivatives in the excitations' angles, and whether each one changes the reference."""
+    """The energy's derivatives in the moving gates' angles.
+
+    Attributes:
+        overlaps: of the state's derivatives, without their part along the reference. They are
+            scaled to 1 for an excitation that acts on the reference.
+    """
 
     gradient: np.ndarray
     hessian: np.ndarray
-    active: np.ndarray
+    overlaps: np.ndarray
 
 
 @dataclass(eq=False)
@@ -46,15 +52,13 @@ class _Determinants:
 def expand(
     gates: Sequence[Operator], moving: Sequence[int], observable: Operator
 ) -> Expansion | None:
-    """None unless the moving gates are excitations, and the others keep basis states so.
+    """None if a fixed gate, or a moving one's derivative, makes a superposition.
 
     Args:
         moving: the positions of the gates whose angles vary, in ascending order.
     """
     sentence, count = observable.pauli_rep, len(moving)
-    if sentence is None or count > _MOST_EXCITATIONS:
-        return None
-    if not all(is_excitation(gates[place]) for place in moving):
+    if sentence is None or count > _MOST_GATES:
         return None
     wires = qp.wires.Wires.all_wires([*(gate.wires for gate in gates), observable.wires])
     # The rows are the reference, its first derivatives, and then its second derivatives.
@@ -69,9 +73,11 @@ def expand(
                 return None
             continue
         number = numbers[place]
-        _differentiate(gate, states[:1], states[1 + number : 2 + number], wires)
+        differentiate = _excite if is_excitation(gate) else _rotate
+        if not differentiate(gate, states[:1], states[1 + number : 2 + number], wires):
+            return None
         first = 1 + count + number * (number + 1) // 2
-        _differentiate(gate, states[1 : 2 + number], states[first : first + number + 1], wires)
+        differentiate(gate, states[1 : 2 + number], states[first : first + number + 1], wires)
 
     words = _words_by_flips(sentence, wires)
     firsts, seconds = states[1 : 1 + count], states[1 + count :]
@@ -81,12 +87,15 @@ def expand(
         _elements(words, firsts[later], firsts[earlier])
         + _elements(words, states[np.zeros(len(later), int)], seconds)
     )
-    return Expansion(gradient, hessian, firsts.amplitudes != 0)
+    labels = np.unique(states.bits[: 1 + count], axis=0, return_inverse=True)[1].ravel()
+    amplitudes = 2 * firsts.amplitudes * (labels[1:] != labels[0])
+    overlaps = np.outer(amplitudes.conj(), amplitudes).real * (labels[1:, None] == labels[1:])
+    return Expansion(gradient, hessian, overlaps)
 
 
-def _differentiate(
+def _excite(
     gate: Operator, states: _Determinants, result: _Determinants, wires: qp.wires.Wires
-) -> None:
+) -> bool:
     """Write the excitation's derivative at an angle of zero, applied to the states."""
     turned = wires.indices(excited_wires(gate))
     pattern = np.arange(len(turned)) >= len(turned) // 2
@@ -99,6 +108,20 @@ def _differentiate(
         factors *= -1  # It turns the other way than SingleExcitation does.
     result.bits[:], result.amplitudes[:] = states.bits, factors * states.amplitudes
     result.bits[:, turned] = ~own
+    return True
+
+
+def _rotate(
+    gate: Operator, states: _Determinants, result: _Determinants, wires: qp.wires.Wires
+) -> bool:
+    """The same for exp(iθG), if all the words of G flip the same wires."""
+    generator = gate.generator().pauli_rep if gate.has_generator else None
+    if generator is None or len(words := _words_by_flips(generator, wires)) != 1:
+        return False
+    ((flips, (signs, coefficients)),) = words.items()
+    result.bits[:] = states.bits ^ np.frombuffer(flips, bool)
+    result.amplitudes[:] = 1j * states.amplitudes * ((-1) ** (states.bits @ signs.T) @ coefficients)
+    return True
 
 
 def _apply(gate: Operator, states: _Determinants, wires: qp.wires.Wires) -> bool:

@@ -1,9 +1,10 @@
 """All that a run knows, and how it begins."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pl_fermijm.circuits.shifts import is_excitation
 from pl_fermijm.estimation.estimate import Estimate
 from pl_fermijm.optimize.ansatz import Ansatz
 from pl_fermijm.optimize.descent import Descent, noise_cost
@@ -19,8 +20,8 @@ _VARIANCE_FACTOR = 3.0
 #: The descent ends at about ten times its noise cost above the minimum, so it is worth its shots
 #: only if that is under half of the gain.
 _DESCENT_FACTOR = 20.0
-#: A slope under this fraction of the largest curvature is the rounding error of a zero.
-_ROUNDING = 1e-9
+#: Under this fraction, a number that comes from finite differences is taken for zero.
+_SMALL = 1e-6
 #: The coordinates are drawn again once a parameter turns its gates this many times faster.
 _SCALE_DRIFT = 2.0
 
@@ -61,7 +62,7 @@ class State:
             shots: the most that the run may spend.
         """
         scales, angles = np.linalg.norm(ansatz.turns, axis=0), len(ansatz.angles)
-        descent = Descent.start(np.count_nonzero(scales))
+        descent = Descent.start(int(np.count_nonzero(scales)))
         noise = Noise(np.ones(angles), np.zeros(angles))
         state = cls(ansatz.x, ansatz.x, ansatz.x, scales, descent, noise, seed)
         state._consult_model(ansatz, shots)
@@ -82,10 +83,13 @@ class State:
         ansatz.move_by(change)
         self.x, self.energy = ansatz.x, None
         scales = np.linalg.norm(ansatz.turns, axis=0)
-        is_lost = isinstance(self.search, Newton) and self.search.is_lost
-        if is_lost or (scales > _SCALE_DRIFT * self.scales).any():
+        if isinstance(self.search, Newton):
+            is_lost = self.search.is_lost
+        else:
+            is_lost = bool((scales > _SCALE_DRIFT * self.scales).any())
+        if is_lost:
             self.scales = np.maximum(self.scales, scales)
-            self.search = Descent.start(np.count_nonzero(self.scales))
+            self.search = Descent.start(int(np.count_nonzero(self.scales)))
 
     def _consult_model(self, ansatz: Ansatz, shots: int) -> None:
         moving = ansatz.moving
@@ -94,19 +98,34 @@ class State:
         expansion = expand(ansatz.gates, places, ansatz.measurement.obs)
         if expansion is None:
             return
-        self.origin = self.x - np.linalg.lstsq(slopes, angles, rcond=None)[0]
-        reaches_zero = np.allclose(slopes @ (self.x - self.origin), angles, atol=1e-6)
-        jacobian = self.jacobian(ansatz)[moving]
-        gradient, hessian = expansion.gradient @ jacobian, jacobian.T @ expansion.hessian @ jacobian
-        gradient[np.abs(gradient) <= _ROUNDING * np.abs(hessian).max()] = 0
-        if not (reaches_zero and gradient.any() and ansatz.is_linear_to(self.origin)):
+        origin = self.x - np.linalg.lstsq(slopes, angles, rcond=None)[0]
+        if not np.allclose(slopes @ (self.x - origin), angles, atol=_SMALL):
             return
-        model = Model(gradient, hessian, expansion.active @ (jacobian != 0))
+        # A unit is now a radian of the state itself, however many gates share the parameter.
+        lengths = np.sqrt(np.abs(np.diag(slopes.T @ expansion.overlaps @ slopes)))
+        active = lengths > _SMALL * self.scales
+        near = replace(self, origin=origin, scales=np.where(active, lengths, self.scales))
+        jacobian = near.jacobian(ansatz)[moving]
+        overlaps = jacobian.T @ expansion.overlaps @ jacobian
+        is_independent = np.allclose(overlaps, np.eye(len(overlaps)), atol=_SMALL)
+        if not (is_independent or all(is_excitation(ansatz.gates[place]) for place in places)):
+            return
+        gradient, hessian = expansion.gradient @ jacobian, jacobian.T @ expansion.hessian @ jacobian
+        gradient[np.abs(gradient) <= _SMALL * np.abs(hessian).max()] = 0
+        if not (gradient.any() and ansatz.is_linear_to(origin)):
+            return
+        model = Model(gradient, hessian, active[self.scales > 0])
         curvatures = np.hypot(np.diag(expansion.hessian), 2 * expansion.gradient)
-        variances = _VARIANCE_FACTOR * curvatures**2 + expansion.gradient @ expansion.gradient
+        variances = _VARIANCE_FACTOR * curvatures**2 + gradient @ gradient
         self.noise.variances[moving] = variances
-        # The model is blind to what idle angles can gain. The descent is not, if it is affordable.
-        cost = noise_cost((np.sqrt(variances) @ np.abs(jacobian)) ** 2, model.curvatures)
-        prefers_descent = not model.active.all() and _DESCENT_FACTOR * cost < model.gain * shots
-        if Newton.suits(model, self.position) and not prefers_descent:
+        if _prefers_newton(model, near.position, np.sqrt(variances) @ np.abs(jacobian), shots):
+            self.origin, self.scales = origin, near.scales
             self.search = Newton.start(model, self.position)
+
+
+def _prefers_newton(model: Model, position: np.ndarray, deviations: np.ndarray, shots: int) -> bool:
+    """The model is blind to what idle angles can gain. The descent is not, if it is affordable."""
+    if not Newton.suits(model, position):
+        return False
+    descent_loss = _DESCENT_FACTOR * noise_cost(deviations**2, model.curvatures) / shots
+    return bool(model.active.all() or descent_loss > model.gain)

@@ -105,6 +105,8 @@ def frequencies(gate: Operator) -> tuple[float, ...]:
     """Those of the energy in the gate's one angle, or none if the gate is not to be shifted."""
     if is_excitation(gate):
         return 0.5, 1.0
+    if isinstance(getattr(gate, "base", None), qp.ops.Evolution):
+        return ()  # PennyLane cannot give it a new angle, but can take it apart.
     if isinstance(gate, Conditional):
         return frequencies(gate.base)
     if len(gate.data) != 1 or isinstance(gate, Channel | qp.GlobalPhase | qp.BasisState):
