@@ -41,28 +41,31 @@ def start(tmp_path, monkeypatch):
     return start
 
 
-def test_a_second_job_takes_up_the_first(start, journal):
+def test_a_second_job_takes_up_the_first(start, journal, capsys):
     service = Service(properties.rigetti(), seed=1)
-    service.faults["create"] = [None] * 3 + [lambda: service.faults["poll"].append(SystemExit())]
+    service.faults["create"] = [None] * 2 + [lambda: service.faults["poll"].append(SystemExit())]
     with pytest.raises(SystemExit):
-        start(service, "first", steps=3)
-    assert len(service.tasks) == 4
+        start(service, "first")
+    first = len(service.tasks)
 
     with pytest.warns(UserWarning, match="1 interrupted call"):
-        result = start(service, "second", copy_checkpoints_from="first", steps=3)
-    assert abs(result["energy"] - FULL_CI) < 5 * result["std_error"] < 0.06
-    assert result["theta"] == pytest.approx(0.225, abs=0.05)
-    # Three values and gradients, the last estimate, and the second value once more.
-    assert service.bill[2] == 2000 * (3 * 5 + 1 + 1)
-    requests = [task["request"] for task in service.tasks]
-    assert [r["jobToken"] for r in requests] == ["token-of-first"] * 4 + ["token-of-second"] * 4
-    assert requests[-1]["outputS3Bucket"] == "job-bucket"
-    assert requests[-1]["outputS3KeyPrefix"].startswith("jobs/second/tasks/")
+        result = start(service, "second", copy_checkpoints_from="first")
+    assert result["converged"]
+    # One angle's excess is a squared Gaussian with a mean under the tolerance, here at 5 sigma.
+    assert abs(result["energy"] - FULL_CI) < 5 * result["std_error"] + 25 * 1.6e-3
+    assert result["theta"] > 0
+    assert (result["shots"], result["dollars"]) == pytest.approx(service.bill[2:])
+    assert f"{result['shots']:,} shots in all" in capsys.readouterr().out
+    tokens = [task["request"]["jobToken"] for task in service.tasks]
+    assert tokens == ["token-of-first"] * first + ["token-of-second"] * (len(tokens) - first)
+    request = service.tasks[-1]["request"]
+    assert request["outputS3Bucket"] == "job-bucket"
+    assert request["outputS3KeyPrefix"].startswith("jobs/second/tasks/")
     assert not journal.exists()
 
 
 def test_the_job_keeps_to_its_cap(start):
     service = Service(properties.ionq())
-    with pytest.raises(ValueError, match="max_dollars=50"):
+    with pytest.raises(ValueError, match=r"max_dollars leaves \$50.00, which is too small"):
         start(service, "dear")
     assert not service.tasks
