@@ -6,11 +6,18 @@ from dataclasses import replace
 from typing import Any
 
 import pennylane as qp
-from pennylane.devices import Device, ExecutionConfig
+from pennylane.devices import DefaultQubit, Device, ExecutionConfig
 from pennylane.devices.preprocess import device_resolve_dynamic_wires, validate_device_wires
+from pennylane.operation import Operator
+from pennylane.ops import Exp
 from pennylane.tape import QuantumScript
+from pennylane_lightning.lightning_qubit import LightningQubit
 
+from pl_fermijm.circuits.shifts import has_cheap_phase
+from pl_fermijm.devices.gradient import weighted_shift
+from pl_fermijm.execution.backend import Backend
 from pl_fermijm.interop.observables import Order, convert, is_differentiated
+from pl_fermijm.planning.options import Options
 
 #: The methods that only move gate parameters, and so work with any observable.
 _SHIFTING = (qp.gradients.param_shift, qp.gradients.spsa_grad, qp.gradients.finite_diff)
@@ -25,6 +32,9 @@ def _handed_on(name: str) -> Callable[..., Any]:
 
 class DifferentiableDevice(Device):
     """Shifts parameters where there are shots, and else differentiates as its exact device does."""
+
+    backend: Backend
+    options: Options
 
     @property
     @abstractmethod
@@ -78,11 +88,31 @@ class DifferentiableDevice(Device):
         config = config or ExecutionConfig()
         method = config.gradient_method
         if circuit is not None and circuit.shots and any(method is known for known in _SHIFTING):
-            return replace(config, gradient_method=_converting(method, self))
+            return replace(config, gradient_method=self._shifting(config))
         exact = isinstance(method, str) and self.supports_derivatives(config, circuit)
         if exact and self.exact_device is not None:
             return self.exact_device.setup_execution_config(config, circuit)
         return config
+
+    def _shifting(self, config: ExecutionConfig) -> Any:
+        """The cheaper rules serve a plain first derivative. They do not compose to a second."""
+        method, plain = config.gradient_method, not config.gradient_keyword_arguments
+        if method is not qp.gradients.param_shift or config.derivative_order > 1 or not plain:
+            return converting(method, self)
+
+        def shift(tape: QuantumScript) -> tuple[Any, Callable[..., Any]]:
+            if not self.measures_jointly(tape):
+                return qp.gradients.param_shift.tape_transform(tape)
+            return weighted_shift(tape, self.options, self._allows_phase)
+
+        return converting(method, self, shift)
+
+    def _allows_phase(self, gate: Operator, gates: Sequence[Operator]) -> bool:
+        if self.options.mitigate:
+            return False  # Circuits that differ only in their angles share their calibration.
+        exact = type(self.backend.device) in (DefaultQubit, LightningQubit)
+        noiseless = exact and self.backend.compiler is None
+        return noiseless or has_cheap_phase(gate, gates)
 
     def preprocess_transforms(
         self, execution_config: ExecutionConfig | None = None
@@ -96,10 +126,15 @@ class DifferentiableDevice(Device):
         return pipeline
 
 
-def _converting(method: Any, device: DifferentiableDevice) -> Any:
-    """The gradient transform, with the observables converted before it can split them."""
+def converting(method: Any, device: DifferentiableDevice, rule: Callable | None = None) -> Any:
+    """PennyLane's gradient transform, with the observables converted before it can split them.
+
+    Args:
+        rule: makes the gradient tapes in place of the method's own rule.
+    """
 
     def expand(tape: QuantumScript, *args: Any, **kwargs: Any) -> tuple[Any, Callable[..., Any]]:
+        tape = _without_exponentials(tape)
         if not device.measures_jointly(tape):
             return method.expand_transform(tape, *args, **kwargs)
         converted, restore = convert(tape, device.wire_order)
@@ -110,4 +145,39 @@ def _converting(method: Any, device: DifferentiableDevice) -> Any:
 
         return tapes, restored
 
-    return qp.transform(method.tape_transform, expand_transform=expand, final_transform=True)
+    rule = rule or method.tape_transform
+    return qp.transform(rule, expand_transform=expand, final_transform=True)
+
+
+_converting = converting
+
+
+@qp.QueuingManager.stop_recording()
+def _without_exponentials(tape: QuantumScript) -> QuantumScript:
+    """The tape with each trainable ``qp.exp`` as a rotation by a real angle.
+
+    PennyLane would shift its imaginary coefficient along the real axis, and so find no gradient.
+    """
+    trainable = [type(op) is Exp and qp.math.requires_grad(op.coeff) for op in tape.operations]
+    if not any(trainable):
+        return tape
+    pairs = zip(tape.operations, trainable, strict=True)
+    gates = [_as_rotation(gate) if is_trainable else gate for gate, is_trainable in pairs]
+    tape = QuantumScript(gates, tape.measurements, tape.shots)
+    parameters = tape.get_parameters(trainable_only=False)
+    tape.trainable_params = qp.math.get_trainable_indices(parameters)
+    return tape
+
+
+def _as_rotation(gate: Exp) -> Operator:
+    terms = list((gate.base.pauli_rep or {}).items())
+    if len(terms) == 1:
+        ((word, factor),) = terms
+        angle = 2j * factor * gate.coeff
+        if qp.math.is_abstract(angle) or qp.math.allclose(qp.math.imag(angle), 0):
+            letters = "".join(word.get(wire, "I") for wire in gate.wires)
+            return qp.PauliRot(qp.math.real(angle), letters, gate.wires)
+    raise ValueError(
+        f"With shots, {gate} has no gradient, since it is no rotation about one Pauli word. "
+        "Write it with qp.evolve or qp.TrotterProduct, whose time is real."
+    )

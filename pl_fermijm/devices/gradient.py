@@ -6,6 +6,7 @@ to PennyLane's.
 """
 
 from collections.abc import Callable, Sequence
+from math import comb
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from pennylane.gradients.gradient_transform import find_and_validate_gradient_me
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
+from pl_fermijm.circuits.initial_state import initial_state
 from pl_fermijm.circuits.shifts import (
     SHIFT,
     is_excitation,
@@ -25,6 +27,7 @@ from pl_fermijm.circuits.shifts import (
 from pl_fermijm.devices.shifted import marked
 from pl_fermijm.interop.observables import FermionicSum, is_joint, read
 from pl_fermijm.majorana.jordan_wigner import to_paulis
+from pl_fermijm.planning.options import Options
 
 
 class _Term(NamedTuple):
@@ -36,12 +39,15 @@ class _Term(NamedTuple):
 
 @qp.QueuingManager.stop_recording()
 def weighted_shift(
-    tape: QuantumScript, allows_phase: Callable[[Operator, Sequence[Operator]], bool]
+    tape: QuantumScript,
+    options: Options,
+    allows_phase: Callable[[Operator, Sequence[Operator]], bool],
 ) -> tuple[Sequence[QuantumScript], Callable[[Sequence[Any]], Any]]:
     """The gradient tapes and their post-processing, as from ``qp.gradients.param_shift``.
 
     Args:
         tape: a circuit whose observables are converted.
+        options: those of the device.
         allows_phase: whether the device affords the two-circuit rule for a gate of a circuit.
     """
     if not _is_covered(tape):
@@ -52,12 +58,13 @@ def weighted_shift(
         return qp.gradients.param_shift.tape_transform(tape)
     moving = {place for _, place, _ in parameters}
     real = all(map(_is_real, tape.observables)) and is_real_circuit(tape.operations, moving)
+    shift = SHIFT if _has_quiet_plan(tape, options) else np.pi / 2
     rules: list[list[_Term]] = []
     for index, (gate, place, which) in enumerate(parameters):
         if methods[index] == "0":  # The gate cannot reach the observables.
             rules.append([])
         elif real and is_excitation(gate) and allows_phase(gate, tape.operations):
-            rules.append(_two_circuits(tape, place))
+            rules.append(_two_circuits(tape, place, shift))
         else:
             rules.append(_general_rule(tape, place, which))
     tapes = [term.tape for rule in rules for term in rule]
@@ -91,9 +98,23 @@ def _is_real(observable: Operator) -> bool:
     return is_real_observable(observable)
 
 
-def _two_circuits(tape: QuantumScript, place: int) -> list[_Term]:
+def _has_quiet_plan(tape: QuantumScript, options: Options) -> bool:
+    """Whether the variance is likely to be far lower near the circuit's state than away from it.
+
+    That is so for a molecule's tailored plan. For any other, the widest shift is the best.
+    """
+    if options.strategy.blind or not options.strategy.uses_matchgates:
+        return False
+    reading = read(tape.observables[0], None)
+    initial = initial_state(tape.operations, reading.order)
+    # A lattice model has at most one quartic term for each pair of modes.
+    molecular = np.sum(reading.terms.degrees == 4) > comb(reading.terms.n_modes, 2)
+    return bool(molecular) and initial is not None and initial.conserved
+
+
+def _two_circuits(tape: QuantumScript, place: int, size: float) -> list[_Term]:
     gate, terms = tape.operations[place], []
-    for shift in (SHIFT, -SHIFT):
+    for shift in (size, -size):
         weight = 1 / (2 * np.sin(shift))
         shifted = _replaced(tape, place, shifted_excitation(gate, shift))
         terms.append(_Term(weight, marked(shifted, gate, shift, weight=weight)))

@@ -7,6 +7,7 @@ journal knows it, do not depend on a plan.
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,9 @@ from pl_fermijm.plans.plan import Plan
 #: Each circuit keeps this fraction of its own shots, since noise, or a state far from the model's,
 #: raises the small variances most.
 _LEAST_FRACTION = 0.2
+#: Shots are shared in this many portions a tape, where its shots divide so. A device that takes
+#: shots in units can then spend them all, and the rounding costs well under 1% in variance.
+_PORTIONS = 20
 
 
 class ShiftNote(Operation):
@@ -59,7 +63,9 @@ def marked(
         weight: the tape's weight in a derivative. The tapes of a call that have one pool their
             shots, and share them by weight. Without one, a tape keeps its own shots.
     """
-    return tape.copy(operations=[*tape.operations, ShiftNote(gate, shift, phased, weight)])
+    operations = [*tape.operations, ShiftNote(gate, shift, phased, weight)]
+    # Unlike tape.copy, this shares the observable, which the device then reads only once.
+    return QuantumScript(operations, tape.measurements, tape.shots)
 
 
 def without_notes(
@@ -70,7 +76,7 @@ def without_notes(
     notes: list[ShiftNote | None] = [None] * len(tapes)
     for index, tape in enumerate(tapes):
         if tape.operations and isinstance(tape.operations[-1], ShiftNote):
-            plain[index] = tape.copy(operations=tape.operations[:-1])
+            plain[index] = QuantumScript(tape.operations[:-1], tape.measurements, tape.shots)
             notes[index] = tape.operations[-1]
     return plain, notes
 
@@ -134,13 +140,15 @@ def _share_shots(pool: list[_Shifted], predicted: dict[_Shifted, float], least: 
     """Share the tapes' shots anew, so that the derivatives have the least summed variance."""
     (shots,) = pool[0].request.budgets
     average = float(np.mean(list(predicted.values()))) if predicted else 1.0
+    portion = shots // _PORTIONS if shots % _PORTIONS == 0 else 1
+    # Twice the device's least leaves the plan some say in how a tape's shots are split.
+    least = min(shots, max(2 * least, round(_LEAST_FRACTION * shots)))
     total = WeightedSum(
         tapes=[each.tape for each in pool],
         weights=[each.note.weight or 0.0 for each in pool],
-        shots=shots * len(pool),
-        # Twice the device's least leaves the plan some say in how a tape's shots are split.
-        least=min(shots, max(2 * least, round(_LEAST_FRACTION * shots))),
+        shots=shots // portion * len(pool),
+        least=ceil(least / portion),
         deviations=[predicted.get(each, average) for each in pool],
     )
     for each, tape in zip(pool, total.budgeted(), strict=True):
-        each.request.budgets = [tape.shots.total_shots]
+        each.request.budgets = [portion * tape.shots.total_shots]

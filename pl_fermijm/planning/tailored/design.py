@@ -59,10 +59,6 @@ class TailoredDesign(Design):
         rows = (2 * self._readouts[:, :, None] + np.arange(2)).reshape(self.bases.shape[:2])
         return np.take_along_axis(self.bases, rows[:, :, None], axis=1)
 
-    @property
-    def found(self) -> "TailoredDesign":
-        return self
-
     def scope(self, terms: Terms) -> np.ndarray:
         return is_tailorable(terms)
 

@@ -5,6 +5,7 @@ is just that setting's quartic monomials and the quadratic ones, so they may hav
 """
 
 from dataclasses import replace
+from math import comb
 
 import numpy as np
 
@@ -32,6 +33,8 @@ _MOST_WICK_MODES = 32
 def direct_design(terms: Terms, reference: Reference | None) -> TailoredDesign | None:
     """A design that spans the operators, or None where they are not of this kind."""
     n, quartic = terms.n_modes, 4 in terms.degrees
+    if np.sum(terms.degrees == 4) > comb(n, 2):
+        return None  # More than one setting reads.
     matching = _matching(terms.monomials[terms.degrees == 4])
     if matching is None:
         return None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from pl_fermijm.planning import tailored
 from pl_fermijm.planning.assembly import Proposal
 from pl_fermijm.planning.design import Design
 from pl_fermijm.planning.factorised import FactorisedDesign, factorise
@@ -9,7 +10,6 @@ from pl_fermijm.planning.frames import Frames
 from pl_fermijm.planning.problem import Problem
 from pl_fermijm.planning.references import InitialState
 from pl_fermijm.planning.strategy import Strategy
-from pl_fermijm.planning.tailored import TooLargeError, tailor
 from pl_fermijm.planning.tailored.design import TailoredDesign, is_tailorable
 from pl_fermijm.plans.ensembles.ensemble import require_even
 
@@ -37,10 +37,10 @@ def tailored_designs(problem: Problem) -> tuple[Design, ...]:
     terms = problem.mixed(problem.varying.select(scope))
     if not len(terms) or (limit is not None and limit < 1):
         return ()
-    reference = problem.reference
+    reference, start = problem.reference or problem.initial, _start(problem)
     try:
-        design = tailor(terms, reference=reference, max_circuits=limit, start=_start(problem))
-    except TooLargeError:
+        design = tailored.tailor(terms, reference=reference, max_circuits=limit, start=start)
+    except tailored.TooLargeError:
         if 4 not in terms.degrees:
             raise
         if isinstance(reference, InitialState) and not reference.conserved:

@@ -139,6 +139,7 @@ def test_an_operator_that_is_zero_gets_no_weight():
         (129, {(0, 3): 1.0}, "128 modes"),
         (65, {(0, 1, 2, 3): 1.0}, "64 modes"),
         (12, {(0, 1, 2, 4): 1.0, (0, 5, 6, 8): 1.0}, "10,000 independent"),
+        (34, {(0, 1, 2, 4): 1.0, (0, 5, 6, 8): 1.0}, "every symmetry"),
     ],
 )
 def test_too_large(n, coefficients, limit):

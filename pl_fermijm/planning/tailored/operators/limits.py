@@ -1,5 +1,7 @@
 """The sizes past which tailoring refuses."""
 
+import numpy as np
+
 from pl_fermijm.planning.tailored.operators.algebra import dimension
 from pl_fermijm.planning.tailored.operators.symmetry import Symmetry
 
@@ -23,6 +25,13 @@ def check_modes(n_modes: int, quartic: bool) -> None:
     _check(n_modes, MOST_MODES, "modes")
 
 
+def check_best_case(n_modes: int, quartic: bool) -> None:
+    """Refuse what no symmetry would make small enough, before looking for one takes seconds."""
+    modes = np.arange(max(2, n_modes - n_modes % 2))
+    least = dimension(Symmetry(modes % 2, True, modes ^ 1, spin_free=True), quartic)
+    _check(least, MOST_DIMENSIONS, "independent operators, even given every symmetry")
+
+
 def check_algebra(symmetry: Symmetry, quartic: bool) -> None:
     """Refuse a class whose optimisation would take more than about a quarter of an hour."""
     every, quadratic = dimension(symmetry, quartic), dimension(symmetry, quartic=False)
@@ -34,5 +43,5 @@ def _check(size: int, limit: int, what: str) -> None:
     if size > limit:
         raise TooLargeError(
             f"Tailoring takes at most {limit:,} {what}, and this needs {size:,}. "
-            'Use a smaller active space, or scheme="randomized".'
+            'Use a smaller active space, or scheme="pauli".'
         )

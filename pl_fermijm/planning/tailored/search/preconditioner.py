@@ -140,4 +140,4 @@ def _shifted_cholesky(metric: np.ndarray) -> np.ndarray:
         factor, failed = factorise(metric)
         if not failed:
             return factor
-    raise np.linalg.LinAlgError('The search for settings broke down. Use scheme="randomized".')
+    raise np.linalg.LinAlgError('The search for settings broke down. Use scheme="pauli".')

@@ -11,7 +11,7 @@ from pl_fermijm.planning.references import Reference
 from pl_fermijm.planning.tailored import tuning
 from pl_fermijm.planning.tailored.design import TailoredDesign, shares_for
 from pl_fermijm.planning.tailored.operators.algebra import Algebra, dimension
-from pl_fermijm.planning.tailored.operators.limits import check_algebra
+from pl_fermijm.planning.tailored.operators.limits import check_algebra, check_best_case
 from pl_fermijm.planning.tailored.operators.symmetry import (
     RELATIVE_TOLERANCE,
     find_symmetry,
@@ -141,7 +141,9 @@ def _rounds(algebra: Algebra) -> int:
 
 def _smallest_algebra(terms: Terms) -> Algebra:
     """The operators' class. A large one is narrowed to the spin-free one, if that holds them."""
-    symmetry, quartic = find_symmetry(terms, tuning.NEGLIGIBLE_LEAK), 4 in terms.degrees
+    quartic = 4 in terms.degrees
+    check_best_case(terms.n_modes, quartic)
+    symmetry = find_symmetry(terms, tuning.NEGLIGIBLE_LEAK)
     if symmetry.paired and dimension(symmetry, quartic) >= tuning.LARGE_DIMENSION:
         spin_free = replace(symmetry, spin_free=True)
         check_algebra(spin_free, quartic)

@@ -26,7 +26,6 @@ from pl_fermijm.planning.tailored.state.guesses import (
     Guess,
     ground_state,
     guess_state,
-    one_body_covariance,  # noqa: F401
 )
 from pl_fermijm.planning.tailored.state.mean_field import diagonal_part
 from pl_fermijm.planning.tailored.state.wick import gaussian_covariance
