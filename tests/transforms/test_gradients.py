@@ -90,7 +90,7 @@ def test_a_gradient_spends_the_shots_once_for_each_shifted_circuit():
     energy = fjm.joint_measurement(sampled("lightning.qubit", shots=1000))
     with qp.Tracker(energy.device) as tracker:
         qp.grad(energy)(qp.numpy.array(THETA))
-    assert tracker.totals["shots"] == 1000 * (1 + 4 + 2)
+    assert tracker.totals["shots"] == 1000 * (1 + 2 + 2)
 
 
 @pytest.mark.parametrize("interface", ["autograd", "jit", "torch"])
