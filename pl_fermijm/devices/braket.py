@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from pennylane.devices import MCMConfig
 from pennylane.tape import QuantumScript
@@ -18,7 +18,7 @@ from pl_fermijm.compiler.compile import Compiler
 from pl_fermijm.devices.joint import JointDevice
 from pl_fermijm.devices.version1 import ResumingDevice
 from pl_fermijm.execution.experiment import Part
-from pl_fermijm.planning.options import Options
+from pl_fermijm.planning.options import OptionKeywords, Options
 from pl_fermijm.targets.target import Target
 
 #: The SDK's own default, since a QPU's queue can take days.
@@ -32,7 +32,7 @@ class BraketDevice(ResumingDevice):
     that is interrupted is taken up from the journal when it is repeated.
 
     Args:
-        wires: the wires, in Jordan-Wigner order.
+        wires: the wires, in the order of the modes.
         device_arn: by default the device of the Hybrid Job that this runs in.
         aws_session: the SDK's ``AwsSession``, by default one with the user's credentials.
         max_dollars: the most that this device may spend over all its calls, retries included.
@@ -40,10 +40,12 @@ class BraketDevice(ResumingDevice):
         lift_shot_minimum: let a circuit in a program set have fewer shots than a task must.
         journal: the journal's folder, by default a Hybrid Job's checkpoint folder or the user's
             state folder.
-        s3_destination_folder: the bucket and the prefix for the tasks' results.
-        poll_timeout_seconds: how long one call waits. Its tasks go on after that.
+        s3_destination_folder: the bucket and the prefix for the tasks' results. Each task gets a
+            folder of its own there.
+        poll_timeout_seconds: how long one call waits, by default five days. Its tasks go on after that.
         poll_interval_seconds: by default what the device asks for, or one second.
         max_retries: how often one call sends a failed circuit again.
+        shots: deprecated by PennyLane. Use ``qp.set_shots``.
         **options: those of ``joint_measurement``.
     """
 
@@ -64,7 +66,7 @@ class BraketDevice(ResumingDevice):
         poll_interval_seconds: float | None = None,
         max_retries: int = 2,
         shots: Any = None,
-        **options: Any,
+        **options: Unpack[OptionKeywords],
     ) -> None:
         Options().updated(**options)
         wallet, arn = Wallet(max_dollars), _checked_arn(device_arn)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import wraps
-from typing import Any
+from typing import Any, Unpack
 
 import pennylane as qp
 
@@ -12,6 +12,7 @@ from pl_fermijm.backends.tasks import TaskBackend
 from pl_fermijm.compiler.compile import Compiler
 from pl_fermijm.devices.quoting import Quote, QuotingDevice
 from pl_fermijm.execution.backend import Backend
+from pl_fermijm.planning.options import OptionKeywords
 from pl_fermijm.targets.target import Target
 from pl_fermijm.transforms.qnodes import device_of
 
@@ -24,18 +25,24 @@ def quote(
     target: Target | str | None = None,
     chain: Sequence[int] | None = None,
     lift_shot_minimum: bool | None = None,
-    **options: Any,
+    **options: Unpack[OptionKeywords],
 ) -> Callable[..., Quote]:
     """A function that gives the ``Quote`` for calling the QNode with the same arguments.
 
     Nothing is submitted or simulated, and the device's next call is as it would have been.
 
     Args:
+        qnode: a QNode with shots, on any device.
         gradient: quote a gradient instead, with the value that PennyLane takes before it. It is
             in the arguments marked ``requires_grad``, or else in the first.
         target: the machine. It is needed unless the device is fermijm.braket or fermijm.emulator.
-        chain, lift_shot_minimum: as for fermijm.braket, and by default the device's.
+        chain: the physical qubit of each wire, by default the device's.
+        lift_shot_minimum: as for fermijm.braket, and by default the device's.
         **options: those of ``joint_measurement``.
+
+    Returns:
+        A function with the QNode's arguments. It warns if under 1% of the shots would meet no
+        error. For an interrupted call, it quotes the rest.
 
     >>> @qp.set_shots(1000)
     ... @qp.qnode(qp.device("lightning.qubit", wires=2))

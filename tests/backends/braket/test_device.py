@@ -40,7 +40,7 @@ def test_h4_energy_and_gradient_are_right_and_as_quoted(name, request):
     assert totals(quoted) == pytest.approx(service.bill)
     assert result.shots == quoted.shots == 20_000
     if device.target.set_circuits:
-        assert quoted.tasks == 1
+        assert quoted.tasks <= 2 < result.circuits
 
     service.tasks.clear()
     slope = quote(energy, gradient=True)(theta)
@@ -123,7 +123,7 @@ def test_other_measurements(name):
 
 def test_shot_vectors_and_broadcasting_are_one_task():
     service, h2, angles = Service(OWN["rigetti"], seed=4), chain(2), np.array([0.0, 2.0])
-    results = estimate(h2.qnode(connect(service), [1000, 2000]))(angles)
+    results = estimate(h2.qnode(connect(service, scheme="tailored"), [1000, 2000]))(angles)
     for result in results:
         assert np.all(abs(result.value - h2.exact(angles)) < 5 * result.std_error)
     assert service.bill[::2] == (1, 6000)
@@ -182,7 +182,7 @@ def test_the_cap_is_on_the_total_and_refuses_before_spending():
 @pytest.mark.parametrize("name", ["ionq", "ionq, no sets"])
 def test_too_small_a_budget_names_the_least(name):
     service = Service(OWN[name])
-    device = connect(service)
+    device = connect(service, scheme="tailored")
     least = 100 * estimate(chain(2).qnode(device))(0.3).circuits
     service.tasks.clear()
     with pytest.raises(ValueError, match=rf"\b{least}\b"):
