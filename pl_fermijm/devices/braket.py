@@ -42,7 +42,7 @@ class BraketDevice(ResumingDevice):
             state folder.
         s3_destination_folder: the bucket and the prefix for the tasks' results. Each task gets a
             folder of its own there.
-        poll_timeout_seconds: how long one call waits, by default five days. Its tasks go on after that.
+        poll_timeout_seconds: how long one call waits, by default five days. Its tasks go on.
         poll_interval_seconds: by default what the device asks for, or one second.
         max_retries: how often one call sends a failed circuit again.
         shots: deprecated by PennyLane. Use ``qp.set_shots``.

@@ -36,8 +36,8 @@ def test_an_interrupted_call_is_collected_for_nothing(name, interrupted):
     result = case.run(service, journal, max_dollars=None if case.value_shots else 0)
     found, wanted = numbers(result), expected["numbers"]
     if isinstance(result, fjm.Estimate):
-        # Where a circuit has few shots, its part of the error bar comes from a model.
-        assert found.pop(1) == pytest.approx(wanted.pop(1), rel=1e-3)
+        # The release's error bars did not allow for rare outcomes that no shot gave.
+        assert 0.999 < found.pop(1) / wanted.pop(1) < 1.05
     assert found == pytest.approx(wanted, abs=1e-7)
     assert service.bill[2] <= paid_shots + case.value_shots
     assert not list(journal.glob("*.jsonl"))

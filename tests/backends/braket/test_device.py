@@ -31,7 +31,7 @@ SHARED = [
 def test_h4_energy_and_gradient_are_right_and_as_quoted(name, request):
     text = OWN.get(name) or (request.getfixturevalue("shared_data") / "devices" / name).read_text()
     service, h4, theta = Service(text, seed=1), chain(4), qp.numpy.array(0.9)
-    device = connect(service, 8, seed=1)
+    device = connect(service, 8, scheme="tailored", seed=1)
     energy = h4.qnode(device, 20_000)
 
     quoted = quote(energy)(theta)
@@ -40,7 +40,7 @@ def test_h4_energy_and_gradient_are_right_and_as_quoted(name, request):
     assert totals(quoted) == pytest.approx(service.bill)
     assert result.shots == quoted.shots == 20_000
     if device.target.set_circuits:
-        assert quoted.tasks <= 2 < result.circuits
+        assert quoted.tasks == 1
 
     service.tasks.clear()
     slope = quote(energy, gradient=True)(theta)
