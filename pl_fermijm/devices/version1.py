@@ -20,7 +20,7 @@ from pennylane.tape import QuantumScript
 from pl_fermijm.backends.braket.backend import angles_of
 from pl_fermijm.backends.braket.contents import jobs_of
 from pl_fermijm.backends.tasks import TaskBackend
-from pl_fermijm.devices.derivatives import _converting as converting
+from pl_fermijm.devices.derivatives import converting
 from pl_fermijm.devices.joint import JointDevice
 from pl_fermijm.devices.request import PlainRequest, requests_for
 from pl_fermijm.execution import identity

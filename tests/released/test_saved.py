@@ -38,7 +38,9 @@ def test_an_interrupted_call_is_collected_for_nothing(name, interrupted):
     if isinstance(result, fjm.Estimate):
         # The release's error bars did not allow for rare outcomes that no shot gave.
         assert 0.999 < found.pop(1) / wanted.pop(1) < 1.05
-    assert found == pytest.approx(wanted, abs=1e-7)
+    # A mitigated value corrects its damping by that damping's own error bar, and moves with it.
+    tolerance = 1e-5 if case.options.get("mitigate") else 1e-7
+    assert found == pytest.approx(wanted, abs=tolerance)
     assert service.bill[2] <= paid_shots + case.value_shots
     assert not list(journal.glob("*.jsonl"))
 
