@@ -19,14 +19,15 @@ THETA = 0.8
 class Case:
     """A call as a function of the device, the device's options, and the machine's properties.
 
-    ``value_shots`` are those of the value that PennyLane takes before a gradient. That call had
-    finished when the gradient was interrupted, so a rerun makes it again.
+    ``value_shots`` and ``value_tasks`` are those of the value that PennyLane takes before a
+    gradient. That call had finished when the gradient was interrupted, so a rerun makes it again.
     """
 
     call: Callable
     options: dict = field(default_factory=dict)
     machine: str = properties.rigetti()
     value_shots: int = 0
+    value_tasks: int = 0
 
     def run(self, service, journal, **options):
         connection = {"device_arn": service.arn, "aws_session": service.session}
@@ -101,9 +102,12 @@ JOURNALS = {
     "frames": Case(estimate, {"scheme": "randomized", "max_circuits": 6}),
     "turan": Case(value, {"scheme": "turan"}),
     "mitigated": Case(estimate, {"mitigate": True}),
-    "gradient": Case(gradient, value_shots=300),
+    "gradient": Case(gradient, value_shots=300, value_tasks=1),
+    "simulator_gradient": Case(
+        gradient, {}, properties.simulator(), value_shots=300, value_tasks=3
+    ),
     "shifted": Case(shifted),
-    "coefficient_gradient": Case(coefficient_gradient, value_shots=300),
+    "coefficient_gradient": Case(coefficient_gradient, value_shots=300, value_tasks=1),
     "remainder": Case(remainder),
     "one_basis": Case(one_basis),
     "one_basis_estimate": Case(one_basis_estimate),

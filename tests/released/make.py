@@ -43,7 +43,7 @@ def main(folder):
     fjm.plan_measurement(H2).save(folder / "plan.fjm")
     for name, case in JOURNALS.items():
         # The stand-in ends a task at its second poll.
-        write_journal(folder / name, case, after=2 if case.value_shots else 0)
+        write_journal(folder / name, case, after=2 * case.value_tasks)
     write_journal(folder / "partly_sent", PARTLY_SENT, "accepted", after=2)
     for name, preparation in RECORDS.items():
         measured(preparation, seed=1).save(folder / f"{name}.fjm")
