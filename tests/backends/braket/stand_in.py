@@ -3,6 +3,7 @@
 import json
 from functools import cache
 from itertools import chain
+from math import fsum
 
 import numpy as np
 from botocore.exceptions import ClientError
@@ -91,7 +92,7 @@ class Service:
         """Tasks, circuits and shots of all that was accepted, and the dollars that are billed."""
         shots = sum(task["shots"] for task in self.tasks)
         billed = [task for task in self.tasks if self.ending(task) == "COMPLETED"]
-        dollars = sum(self.price(task["request"]) for task in billed)
+        dollars = fsum(self.price(task["request"]) for task in billed)
         return len(self.tasks), sum(len(task["sources"]) for task in self.tasks), shots, dollars
 
     def price(self, request):
