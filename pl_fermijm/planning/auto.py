@@ -46,7 +46,11 @@ class Auto(Strategy):
             yield candidates[0]
             return
         if suits_paulis(problem.varying):
-            candidates.append(_with_frames(problem, pauli_designs(survey)))
+            paulis = _with_frames(problem, pauli_designs(survey))
+            if not len(paulis.remainder):
+                # Pauli settings are hedged to keep up with grouping anywhere, so a rival must too.
+                candidates = [each for each in candidates if weighing.is_safe(survey, each.plan)]
+            candidates.append(paulis)
         yield _best(survey, candidates)
 
 

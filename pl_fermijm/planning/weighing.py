@@ -7,7 +7,7 @@ setting is expanded into Pauli words, and judged in the same state.
 
 import numpy as np
 
-from pl_fermijm.planning.pauli.survey import Survey, summary
+from pl_fermijm.planning.pauli.survey import Fragment, Survey, summary, variance_of
 from pl_fermijm.planning.pauli.words import PauliSum
 from pl_fermijm.plans.basis import Gaussian
 from pl_fermijm.plans.measured import measured
@@ -24,14 +24,17 @@ _MATCHGATE_HANDICAP = 1.1
 
 def score(survey: Survey, plan: Plan) -> float:
     """Variance × shots in the survey's model and units, weighted for the number of circuits."""
-    mix, variance = survey.problem.mix, 0.0
-    for setting in plan.fixed:
-        variance += survey.model.variance(_fragment(survey, setting)) / setting.share
+    mix, variance = survey.problem.mix, variance_of(_fragments(survey, plan), survey.model)
     framed = sum(setting.predicted(mix).sum() / setting.share for setting in plan.framed)
     variance += (framed + TYPICAL_SHOTS * floor(plan, mix)) / survey.scale**2
     if any(isinstance(setting.basis, Gaussian) for setting in plan.fixed):
         variance *= _MATCHGATE_HANDICAP
     return variance * plan.n_circuits**_CIRCUIT_EXPONENT
+
+
+def is_safe(survey: Survey, plan: Plan) -> bool:
+    """Whether its fixed settings keep up with grouping at a VQE's start and on a random state."""
+    return survey.is_safe(_fragments(survey, plan))
 
 
 def floor(plan: Plan, mix: np.ndarray | None) -> float:
@@ -50,9 +53,11 @@ def random_state_variance(plan: Plan, mix: np.ndarray | None) -> float:
     return float(total)
 
 
-def _fragment(survey: Survey, setting: FixedSetting) -> PauliSum:
-    """The operators that a setting measures, as few mixes of them as stand for those that count."""
-    mix = survey.problem.mix
-    weights = summary(setting.weights if mix is None else setting.weights @ mix) / survey.scale
-    mixed = FixedSetting(setting.basis, setting.parities, weights, setting.share)
-    return PauliSum.of(measured([mixed]))
+def _fragments(survey: Survey, plan: Plan) -> list[Fragment]:
+    """What each fixed setting measures of the mixes that count, with its share."""
+    mix, fragments = survey.problem.mix, []
+    for setting in plan.fixed:
+        weights = summary(setting.weights if mix is None else setting.weights @ mix) / survey.scale
+        mixed = FixedSetting(setting.basis, setting.parities, weights, setting.share)
+        fragments.append((PauliSum.of(measured([mixed])), setting.share))
+    return fragments

@@ -15,10 +15,8 @@ from pl_fermijm.planning.pauli.words import PauliSum
 #: This part of the shots is always split evenly. It is the second with trainable coefficients,
 #: whose derivatives need every word.
 _LEAST_EVEN, _LEAST_EVEN_TRAINABLE = 0.05, 0.25
-#: A plan may take this many times the shots of grouping at a VQE's start or on a random state. It
-#: leaves a margin to the 1.5 that is promised for shifted states too.
-WORST_RATIO = 1.35
-#: A plan that takes more is hedged again, up to so many times, with so many times the odds.
+#: A plan that loses to grouping on other states is hedged again, up to so many times, each with
+#: so many times the odds of a random state.
 _RETRIES, _ODDS_FACTOR = 3, 3.0
 
 
@@ -52,7 +50,7 @@ def fit(survey: Survey, paulis: PauliSum, bases: np.ndarray) -> Fit:
     even = _even_part(survey, variance if whole else 0.0)
     shares = (1 - even) * best + even * equal
     for _ in range(_RETRIES if whole and len(bases) > 1 else 0):
-        if survey.worst_ratio(_fragments(solver, targets, shares)) <= WORST_RATIO:
+        if survey.is_safe(_fragments(solver, targets, shares)):
             break
         model, shares = model.with_odds(_ODDS_FACTOR * model.odds), (shares + equal) / 2
         solver = _solver(survey, words, bases, model)

@@ -12,7 +12,7 @@ import numpy as np
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.planning.pauli import cover
 from pl_fermijm.planning.pauli.model import Model
-from pl_fermijm.planning.pauli.words import PauliSum
+from pl_fermijm.planning.pauli.words import PauliSum, Z
 from pl_fermijm.planning.problem import Problem
 
 #: The weight of the maximally mixed state is such that it adds this fraction to the variance of
@@ -26,6 +26,10 @@ _LEAST_ODDS = 1e-3
 _MOST_TARGETS = 4
 #: A trainable coefficient that is zero now counts as this fraction of the largest.
 _LEAST_SIZE = 1e-3
+
+#: A plan may take this many times the shots of grouping at a VQE's start or on a random state. It
+#: leaves a margin to the 1.5 that is aimed at for shifted states too.
+_WORST_RATIO = 1.35
 
 #: An operator that one circuit measures, and that circuit's share of the shots.
 Fragment = tuple[PauliSum, float]
@@ -105,18 +109,20 @@ class Survey:
         members = np.split(order, np.cumsum(np.bincount(self.groups))[:-1])
         return variance_of([(targets.select(rows), 1 / len(members)) for rows in members], model)
 
-    def worst_ratio(self, fragments: Sequence[Fragment]) -> float:
-        """The most times grouping's shots that a plan takes, at a VQE's start or at random."""
-        return max(variance_of(fragments, model) / plain for model, plain in self._probes)
+    def is_safe(self, fragments: Sequence[Fragment]) -> bool:
+        """Whether a plan keeps up with grouping at a VQE's start and on a random state."""
+        return all(variance_of(fragments, model) <= _WORST_RATIO * v for model, v in self._probes)
 
     @cached_property
     def _probes(self) -> list[tuple[Model, float]]:
         random = self.random_state_variance
-        if self.model.mixed == 1:
-            return [(self._mixed_state, random)]
+        probes, starts = [(self._mixed_state, random)], []
+        if self.model.mixed < 1:
+            starts.append(self.model.leading)
+        if (self.model.frame != Z).any():
+            starts.append(self._mixed_state.leading)  # |0…0⟩
         # A little of the random state's variance keeps the ratio finite where grouping has none.
-        start = self.grouping_variance(self.model.leading) + _LEAST_ODDS * random
-        return [(self._mixed_state, random), (self.model.leading, start)]
+        return probes + [(s, self.grouping_variance(s) + _LEAST_ODDS * random) for s in starts]
 
     @cached_property
     def _mixed_state(self) -> Model:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
-from pl_fermijm.planning.pauli.fit import WORST_RATIO, Fit
+from pl_fermijm.planning.pauli.fit import Fit
 from pl_fermijm.planning.pauli.space import WordSpace
 from pl_fermijm.planning.pauli.survey import Survey
 from pl_fermijm.planning.pauli.turned import MOST_WORDS, TurnedDesign
@@ -18,8 +18,12 @@ from pl_fermijm.planning.pauli.words import COMPONENT, PauliSum
 
 #: The most weights of all bases together, and the most operators. A search then takes a second.
 _MOST_WEIGHTS, _MOST_OPERATORS = 540, 2
+#: Past a small space, the search is slow and futile where each weight and angle would have to
+#: cancel more than this many unwanted words.
+_SMALL_SPACE, _WORDS_A_PARAMETER = 255, 2
 #: The prices of a remainder, as multiples of the variance of a word that gets a mean share.
 _PRICES = (3.0, 30.0, 300.0, 1e4)
+#: The steps at each price, and Newton's, which converges in five where it converges at all.
 _STEPS, _NEWTON_STEPS = 30, 12
 #: X, Y and Z are a saddle point, so the search starts about this many radians away.
 _KICK = 0.15
@@ -45,6 +49,9 @@ def turned(survey: Survey, aligned: Fit) -> TurnedDesign | None:
         return None
     space = WordSpace.around(paulis.words, MOST_WORDS)
     if space is None or paulis.coefficients.shape[1] > _MOST_OPERATORS:
+        return None
+    freedom = len(bases) * (len(space.supports) + 2 * paulis.n_qubits)
+    if len(space.words) > max(_SMALL_SPACE, _WORDS_A_PARAMETER * freedom):
         return None
     starts = [bases]
     if len(bases) <= _FEW_BASES and len(bases) != survey.problem.max_circuits:
@@ -74,7 +81,7 @@ def _hedged_search(
         if variance > to_beat or _relative(targets - operators.sum(axis=0), targets) > 100 * _EXACT:
             return None
         sums = [PauliSum(space.words, operator) for operator in operators]
-        if survey.worst_ratio(list(zip(sums, design.shares, strict=True))) <= WORST_RATIO:
+        if survey.is_safe(list(zip(sums, design.shares, strict=True))):
             return design, variance
     return None
 
