@@ -83,9 +83,12 @@ def _best(survey: Survey, candidates: list[Proposal]) -> Proposal:
 
 
 def _with_frames(problem: Problem, designs: tuple[Design, ...]) -> Proposal:
-    """The designs, and frames for the rest. One circuit has room for the three-axis frames only."""
+    """Pauli settings or none, and frames for the rest."""
     proposal = Proposal(problem, designs)
-    if problem.max_circuits == 1 and suits_three_axis(proposal.remainder.monomials).any():
+    if problem.max_circuits is None or not suits_three_axis(proposal.remainder.monomials).any():
+        return proposal
+    # Two kinds of frame need two circuits each for an error bar. The three-axis kind reads all.
+    if problem.max_circuits - sum(len(design.shares) for design in designs) < 4:
         return Proposal(problem, designs, Frames("qubit"))
     return proposal
 

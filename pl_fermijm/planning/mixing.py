@@ -32,8 +32,9 @@ _SEARCHED_CIRCUITS = 0.7
 #: Matchgates are not tried where the terms that they cannot take have this part of the cost. The
 #: mixture has lost from 0.2 up, since it parts terms whose noise would cancel.
 _HOPELESS = 0.3
-#: A remainder below this fraction of the norm, as a cut-off leaves, is not worth fixed circuits.
-_NEGLIGIBLE = 1e-4
+#: A cut-off in the integrals leaves a remainder below this fraction of the norm. Unless it has only
+#: so many words, frames take it with fewer circuits than Pauli settings, at no error that matters.
+_NEGLIGIBLE, _FEW_WORDS = 1e-4, 30
 
 
 def with_matchgates(survey: Survey) -> list[Proposal]:
@@ -47,13 +48,15 @@ def with_matchgates(survey: Survey) -> list[Proposal]:
         return []
     framed = Proposal(problem, designs)
     mixed = None
-    if not is_complete(framed) and suits_paulis(framed.remainder):
+    if _wants_paulis(framed):
         mixed = _with_paulis(survey, framed)
     if mixed is None:
         return [framed] if _has_few_circuits(survey, framed) else []
     if len(mixed.remainder) and suits_paulis(problem.varying):
         return [mixed, framed]
-    return [mixed] if _has_few_circuits(survey, mixed) else []
+    if _has_few_circuits(survey, mixed):
+        return [mixed]
+    return [framed] if is_complete(framed) else []
 
 
 def is_complete(proposal: Proposal) -> bool:
@@ -61,6 +64,12 @@ def is_complete(proposal: Proposal) -> bool:
     norms = np.linalg.norm(proposal.problem.varying.coefficients, axis=0)
     left = np.linalg.norm(proposal.remainder.coefficients, axis=0)
     return bool((left <= _NEGLIGIBLE * norms).all())
+
+
+def _wants_paulis(proposal: Proposal) -> bool:
+    rest = proposal.remainder
+    is_leak = is_complete(proposal) and len(rest) > _FEW_WORDS and is_tailorable(rest).all()
+    return len(rest) > 0 and not is_leak and suits_paulis(rest)
 
 
 def _with_paulis(survey: Survey, proposal: Proposal) -> Proposal | None:

@@ -151,3 +151,8 @@ def test_a_scheme_that_loses_to_grouping_says_by_how_much():
         plan = fjm.plan_measurement(observable(paulis), scheme="tailored")
     stated = float(str(seen[-1].message).split("takes ")[1].split()[0])
     assert stated == pytest.approx(plan.variance(np.eye(64) / 64) / len(paulis), rel=0.01)
+
+
+def test_a_tiny_odd_term_costs_one_circuit_and_no_frames():
+    plan = fjm.plan_measurement(hamiltonian("H2") + 1e-6 * qp.X(0))
+    assert plan.n_circuits == fjm.plan_measurement(hamiltonian("H2")).n_circuits + 1

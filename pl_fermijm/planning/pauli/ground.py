@@ -42,7 +42,7 @@ def correlated(hamiltonian: PauliSum, bits: np.ndarray, size: int) -> SparseStat
 class _Search:
     def __init__(self, hamiltonian: PauliSum):
         self._hamiltonian, self._action = hamiltonian, Action(hamiltonian)
-        diagonal = hamiltonian.select(~flips(hamiltonian.words).any(axis=1))
+        diagonal = hamiltonian.select(flips(hamiltonian.words).sum(axis=1) == 0)
         self._masks, self._fields = signed(diagonal.words), diagonal.coefficients[:, 0]
 
     def lowest_basis_states(self) -> np.ndarray:
