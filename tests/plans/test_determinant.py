@@ -86,3 +86,12 @@ def test_occupations_must_be_bits(state):
 def test_occupations_are_of_the_modes_in_any_mapping(scheme):
     plan = fjm.plan_measurement(molecule("H2").interaction, mapping="parity", scheme=scheme)
     assert plan.variance([1, 0, 0, 1]) == pytest.approx(plan.variance(np.eye(16)[0b1110]))
+
+
+@pytest.mark.parametrize("scheme", ["randomized", "turan"])
+def test_rotations_on_too_many_modes_for_a_table(scheme, monkeypatch):
+    operator = fjm.MajoranaOperator(syk(2 * N) | {(0, 1): 0.5, (2, 5): 0.3, (3, 4): 0.2})
+    plan = fjm.plan_measurement(operator, scheme=scheme)
+    expected = plan.variance(BITS[6])
+    monkeypatch.setattr("pl_fermijm.plans.ensembles.pair_moments.MAX_ENTRIES", 0)
+    assert plan.variance(BITS[6]) == pytest.approx(expected)

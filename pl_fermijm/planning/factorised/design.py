@@ -1,6 +1,6 @@
 """The settings of a factorised Hamiltonian."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,6 +24,8 @@ _LEAST_SHARE = 0.05
 #: Couplings serve an operator whose two-body part is a multiple of theirs to within this fraction.
 #: For any other, they would add more terms to the remainder than they take from it.
 _ALIKE = 1e-3
+#: Against measured variances, the model counts for this many shots, which give one to about 30%.
+_MODEL_SHOTS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +78,19 @@ class FactorisedDesign(Design):
         shares, one = self.shares, np.ones(1)
         for _ in range(_BALANCING_ROUNDS):
             moved = self._moved_fields(tensors.one_body[..., None], one, shares)
-            shares = np.linalg.norm(self._deviations(moved, one), axis=(1, 2))
-            shares = np.maximum(shares, _LEAST_SHARE * shares.mean())
-            shares /= shares.sum()
+            shares = _shares(np.linalg.norm(self._deviations(moved, one), axis=(1, 2)))
         return replace(self, shares=shares)
+
+    def adapted(
+        self, terms: Terms, covariances: Sequence[np.ndarray], counts: np.ndarray
+    ) -> "FactorisedDesign":
+        """The design with shares for the variances seen. The couplings have no freedom left."""
+        settings = self.settings(terms, self.shares)
+        pairs = zip(settings, covariances, strict=True)
+        seen = [np.vdot(setting.weights, matrix @ setting.weights) for setting, matrix in pairs]
+        predicted = np.array([setting.predicted().sum() for setting in settings])
+        variances = (counts * seen + _MODEL_SHOTS * predicted) / (counts + _MODEL_SHOTS)
+        return replace(self, shares=_shares(np.sqrt(variances)))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         return {
@@ -181,3 +192,8 @@ class FactorisedDesign(Design):
         up, mixed, down = self.couplings
         pulls = [up @ means[0] + mixed @ means[1], mixed.mT @ means[0] + down @ means[1]]
         return self._quietest.fields - np.array(pulls)[..., 0]
+
+
+def _shares(deviations: np.ndarray) -> np.ndarray:
+    shares = np.maximum(deviations, _LEAST_SHARE * deviations.mean())
+    return shares / shares.sum()

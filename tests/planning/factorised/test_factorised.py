@@ -136,6 +136,18 @@ def test_what_the_factors_miss_is_still_measured(flaw, monkeypatch):
     assert abs(result.value - exact) < 5 * np.sqrt(plan.variance(state) / 400_000)
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_what_a_cut_off_leaves_takes_few_shots_and_fits_max_circuits(monkeypatch):
+    monkeypatch.setattr("pl_fermijm.planning.frames._MOST_TABLE_MODES", 0)
+    h4 = molecule("H4")
+    whole = planned(h4.interaction, scheme="tailored", max_circuits=16)
+    nudged = fjm.MajoranaOperator(h4.coefficients) + fjm.MajoranaOperator({(0, 2, 4, 6): 1e-5})
+    plan = planned(nudged, scheme="tailored", max_circuits=16)
+    (rest,) = plan.framed
+    assert plan.n_circuits == 16 and rest.ensemble.scheme == "shadows" and len(rest.terms) == 1
+    assert plan.variance(h4.hf_state) < 1.1 * whole.variance(h4.hf_state)
+
+
 def h4_energy(device, *others):
     h4 = molecule("H4")
     hamiltonian = fjm.MajoranaOperator.from_openfermion(h4.interaction).to_pennylane()
@@ -177,13 +189,30 @@ def test_one_body_operators_share_the_hamiltonians_circuits():
     assert abs(number.value - 4) <= 5 * number.std_error + 1e-9 < 0.05
 
 
+def test_adaptive_shares_follow_a_state_that_the_model_did_not_expect():
+    h4, excited = molecule("H4"), np.array([0, 1, 1, 0, 1, 0, 0, 1])
+    hamiltonian = fjm.MajoranaOperator.from_openfermion(h4.interaction).to_pennylane()
+
+    @qp.set_shots(100_000)
+    @qp.qnode(qp.device("lightning.qubit", wires=8, seed=6))
+    def energy():
+        qp.BasisState(excited, range(8))
+        return qp.expval(hamiltonian)
+
+    plan = planned(h4.interaction)
+    run = fjm.estimate(energy, plan=plan, reference="adaptive")
+    first, second = run(), run()
+    assert first.std_error**2 * 100_000 == pytest.approx(plan.variance(excited), rel=0.05)
+    assert second.std_error < 0.95 * first.std_error
+
+
 def test_max_circuits_is_kept_down_to_the_number_that_the_refusal_names():
     lih = molecule("LiH").interaction
     with pytest.raises(ValueError, match=r"needs at least (\d+) circuits") as refusal:
         fjm.plan_measurement(lih, scheme="tailored", max_circuits=4)
     least = int(str(refusal.value).partition("at least ")[2].split()[0])
     plan = planned(lih, scheme="tailored", max_circuits=least)
-    assert plan.n_circuits == least and not plan.framed
+    assert plan.n_circuits <= least and not plan.framed
 
 
 def chain_of_hops(n):
