@@ -3,7 +3,7 @@
 Each molecule is planned in a process of its own, whose peak memory is given. Its circuits are then
 run, gate by gate, on a free-fermion simulator that shares no code with the package.
 
-    python -m benchmarks.large [--tiny] [--only NAME ...] [FCIDUMP ...]
+    python -m benchmarks.large [FCIDUMP ...] [--only NAME ...] [--tiny]
 """
 
 import argparse
@@ -165,7 +165,9 @@ def main():
         print_sampled(molecule("H2"), 100)
         return
     parts = arguments.only or [*MOLECULES, "ratios", "sampled"]
-    print_sizes([MOLECULES[part] for part in parts if part in MOLECULES], arguments.files, False)
+    molecules = [MOLECULES[part] for part in parts if part in MOLECULES]
+    if molecules or arguments.files:
+        print_sizes(molecules, arguments.files, tiny=False)
     if "ratios" in parts:
         print()
         print_ratios(BOTH_RUN)

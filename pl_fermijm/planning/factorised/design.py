@@ -37,6 +37,7 @@ class FactorisedDesign(Design):
         orbitals: shape (2, C, N, N), as in ``Factors``.
         couplings: shape (3, C, N, N), likewise.
         state: shape (2, N, N), the model state.
+        trust: a factor on each share when the one-body terms are divided among the circuits.
     """
 
     scheme, kind = "tailored", "factorised"
@@ -47,13 +48,14 @@ class FactorisedDesign(Design):
     couplings: np.ndarray
     state: np.ndarray
     shares: np.ndarray
+    trust: np.ndarray | float = 1.0
 
     def scope(self, terms: Terms) -> np.ndarray:
         return np.isin(terms.degrees, (2, 4))
 
     def settings(self, terms: Terms, shares: np.ndarray) -> list[FixedSetting]:
         multiples, n_modes = self._multiples(terms), self.modes.size
-        moved = self._moved_fields(one_body(terms, self.modes), multiples, shares)
+        moved = self._moved_fields(one_body(terms, self.modes), multiples, shares * self.trust)
         singles = moved + self._own_weights[..., None] * multiples
         deviations = self._deviations(moved, multiples)
         parities, upper, settings = feature_masks(n_modes), np.triu_indices(n_modes, 1), []
@@ -84,13 +86,14 @@ class FactorisedDesign(Design):
     def adapted(
         self, terms: Terms, covariances: Sequence[np.ndarray], counts: np.ndarray
     ) -> "FactorisedDesign":
-        """The design with shares for the variances seen. The couplings have no freedom left."""
+        """The design with shares for the variances seen, which keeps the weights as they are."""
         settings = self.settings(terms, self.shares)
         pairs = zip(settings, covariances, strict=True)
         seen = [np.vdot(setting.weights, matrix @ setting.weights) for setting, matrix in pairs]
         predicted = np.array([setting.predicted().sum() for setting in settings])
         variances = (counts * seen + _MODEL_SHOTS * predicted) / (counts + _MODEL_SHOTS)
-        return replace(self, shares=_shares(np.sqrt(variances)))
+        shares = _shares(np.sqrt(variances))
+        return replace(self, shares=shares, trust=self.trust * self.shares / shares)
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         return {
