@@ -45,6 +45,17 @@ class Determinants:
         values = np.array(list(amplitudes.values()))
         return cls(bits[kets], bits[bras], values[kets] * values[bras].conj())
 
+    def columns(self) -> np.ndarray:
+        """The dense state, as columns ψ_m of shape (2ⁿ, m) for which ρ = Σ |ψ_m⟩⟨ψ_m|."""
+        places = 2 ** np.arange(self.kets.shape[1])[::-1]
+        strings, rows = np.unique(self.kets @ places, return_inverse=True)
+        density = np.zeros((len(strings), len(strings)), complex)
+        np.add.at(density, (rows, np.searchsorted(strings, self.bras @ places)), self.entries)
+        chances, vectors = np.linalg.eigh(density)
+        columns = np.zeros((2 * places[0], np.count_nonzero(chances > _ZERO)), complex)
+        columns[strings] = vectors[:, chances > _ZERO] * np.sqrt(chances[chances > _ZERO])
+        return columns
+
     def moments(self, monomials: np.ndarray) -> np.ndarray:
         """⟨γ_S⟩ for each mask S."""
         x, z, signs = to_paulis(monomials)

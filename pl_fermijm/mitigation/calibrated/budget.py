@@ -26,8 +26,11 @@ _MOST_FORCED = 0.6
 _LEAST_CALIBRATION = 0.15
 #: The twin's least shots, as a share of the states'.
 _LEAST_TWIN_SHARE = 0.1
-#: The most shots of a check, as a share of the state's. It sizes an error and corrects nothing.
-_MOST_CHECK_SHARE = 0.25
+#: The most shots of the checks, as a share of the states'. They size an error and correct nothing.
+_MOST_CHECK_SHARE = 0.5
+#: Where the calibration leaves more than _FAR of an error, the error bar rests on the checks, and
+#: it takes several to be sure that they did not all miss the noise by chance.
+_FEW_CHECKS, _MANY_CHECKS, _FAR = 2, 6, 0.1
 #: An angle below this is not worth checking.
 _LEAST_CHECKED = 0.01
 
@@ -71,11 +74,13 @@ class Choice:
     Attributes:
         multiples: shape (E, J), of each node's error in each estimate's.
         importance: shape (J,), as in ``Wishes.importance``.
+        unexplained: what the calibration leaves of errors of size 1.
     """
 
     nodes: list[Node]
     multiples: np.ndarray
     importance: np.ndarray
+    unexplained: float
 
 
 def choose(
@@ -106,14 +111,17 @@ def choose(
                 columns[node] = columns.get(node, 0.0) + column
                 columns[()] = columns[()] - column
     importance = wishes.importance(np.column_stack(list(columns.values()))).tolist()
-    check_share = min(_unexplained(wishes, columns), _MOST_CHECK_SHARE)
-    for node in _checks(wishes, is_cheap):
+    unexplained = _unexplained(wishes, columns)
+    count = _FEW_CHECKS if unexplained < _FAR else _MANY_CHECKS
+    check_share = min(unexplained, _MOST_CHECK_SHARE) / count
+    for node in _checks(wishes, count, is_cheap):
         if admits([node], check_share):
             columns[node] = np.zeros(len(wishes.points))
             importance.append(check_share)
     # The twin also gives the damping, even where its error cancels.
     importance[0] = max(importance[0], _LEAST_TWIN_SHARE)
-    return Choice(list(columns), np.column_stack(list(columns.values())), np.array(importance))
+    multiples = np.column_stack(list(columns.values()))
+    return Choice(list(columns), multiples, np.array(importance), unexplained)
 
 
 def _unexplained(wishes: Wishes, columns: dict[Node, np.ndarray]) -> float:
@@ -123,12 +131,12 @@ def _unexplained(wishes: Wishes, columns: dict[Node, np.ndarray]) -> float:
     return float(np.sqrt(max(np.trace(wishes.sums @ left @ wishes.sums.T), 0.0)))
 
 
-def _checks(wishes: Wishes, is_cheap: Callable[[Node], bool]) -> list[Node]:
+def _checks(wishes: Wishes, count: int, is_cheap: Callable[[Node], bool]) -> list[Node]:
     """On as many of the largest angles as leave few determinants."""
     sizes = abs(np.sin(wishes.points[:, : wishes.n_angles] / 2)).mean(axis=0)
     largest = np.argsort(-sizes, kind="stable")[: np.count_nonzero(2 * sizes > _LEAST_CHECKED)]
-    for count in range(min(len(largest), interpolation.MOST_CHECKED), 1, -1):
-        nodes = interpolation.checks(largest[:count].tolist())
+    for size in range(min(len(largest), interpolation.MOST_CHECKED), 1, -1):
+        nodes = interpolation.checks(largest[:size].tolist(), count)
         if all(map(is_cheap, nodes)):
             return [node for node in nodes if not interpolation.is_among(node, wishes.points)]
     return []

@@ -72,6 +72,7 @@ class Family:
             row[index] = math.copysign(experiment.shots / total, part.weight)
         return np.array(list(rows.values()))
 
+    @cached_property
     def selections(self) -> list[Selection]:
         """The rules of each setting that the states and the nodes all keep."""
         plan, n = self.plan, len(self.plan.wires)

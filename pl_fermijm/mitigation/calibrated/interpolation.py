@@ -52,13 +52,14 @@ def _harmonics(offsets: np.ndarray | float) -> np.ndarray:
     return np.array([np.sin(offsets), 1 - np.cos(offsets)])
 
 
-def checks(angles: Sequence[int]) -> list[Node]:
-    """Nodes that turn several angles by ±π/2 at once, and so show what they do together."""
-    ordered = sorted(map(int, angles))
-    if len(ordered) < 2:
-        return []
-    signs = ([1] * len(ordered), [(-1) ** place for place in range(len(ordered))])
-    return [tuple((k, 2 * sign) for k, sign in zip(ordered, row, strict=True)) for row in signs]
+def checks(angles: Sequence[int], count: int) -> list[Node]:
+    """Nodes that turn several angles at once, and so show what they do together.
+
+    Their steps are scattered, but are the same in every call.
+    """
+    ordered = sorted(angles)
+    rows = np.random.default_rng(0).choice([-3, -2, -1, 1, 2, 3], (count, MOST_CHECKED)).tolist()
+    return list(dict.fromkeys(tuple(zip(ordered, row, strict=False)) for row in rows))
 
 
 def point_of(node: Node, size: int) -> np.ndarray:

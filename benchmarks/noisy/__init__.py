@@ -1,0 +1,1 @@
+"""The cases, the fast sampler and the peers of ``benchmarks.hardware``."""
