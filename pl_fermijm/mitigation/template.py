@@ -81,6 +81,14 @@ class Template:
         return np.array([_frequency(slot.gate, k) for slot in self.slots for k in slot.places])
 
     @cached_property
+    def phases(self) -> np.ndarray:
+        """True for each angle whose gate only changes phases, and so makes no superposition."""
+        pairs = zip(self.slots, self.generic, strict=True)
+        return np.array(
+            [is_gate(gate) and permutes(gate) for slot, gate in pairs for _ in slot.places], bool
+        )
+
+    @cached_property
     def generic(self) -> tuple[Operator, ...]:
         """The circuit at angles with no special property: what holds there holds at all angles."""
         return self._at(np.full(len(self.angles), math.sqrt(2)))

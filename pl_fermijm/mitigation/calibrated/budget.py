@@ -40,12 +40,13 @@ class Wishes:
     """E estimates that can share their calibration.
 
     Attributes:
-        points: shape (E, D). The first ``n_angles`` columns are angles, and can be calibrated.
+        points: shape (E, D). The first P columns are angles, and can be calibrated.
+        phases: shape (P,), True where an angle makes no superposition.
         sums: shape (S, E), the sums that are wanted, each scaled by its share of the shots.
     """
 
     points: np.ndarray
-    n_angles: int
+    phases: np.ndarray
     sums: np.ndarray
 
     def importance(self, multiples: np.ndarray) -> np.ndarray:
@@ -59,7 +60,7 @@ class Wishes:
         """Each pair of nodes that some angle needs, with its multiples (E, 2), largest first."""
         pairs: dict[tuple[Node, ...], np.ndarray] = {}
         for row, point in enumerate(self.points):
-            for angle in range(self.n_angles):
+            for angle in range(len(self.phases)):
                 along = interpolation.coefficients(point, angle)
                 if tuple(along) not in pairs:
                     pairs[tuple(along)] = np.zeros((len(self.points), 2))
@@ -133,10 +134,11 @@ def _unexplained(wishes: Wishes, columns: dict[Node, np.ndarray]) -> float:
 
 def _checks(wishes: Wishes, count: int, is_cheap: Callable[[Node], bool]) -> list[Node]:
     """On as many of the largest angles as leave few determinants."""
-    sizes = abs(np.sin(wishes.points[:, : wishes.n_angles] / 2)).mean(axis=0)
+    sizes = abs(np.sin(wishes.points[:, : len(wishes.phases)] / 2)).mean(axis=0)
     largest = np.argsort(-sizes, kind="stable")[: np.count_nonzero(2 * sizes > _LEAST_CHECKED)]
-    for size in range(min(len(largest), interpolation.MOST_CHECKED), 1, -1):
-        nodes = interpolation.checks(largest[:size].tolist(), count)
+    phases, others = largest[wishes.phases[largest]], largest[~wishes.phases[largest]]
+    for size in range(interpolation.MOST_CHECKED, 0, -1):
+        nodes = interpolation.checks([phases, others], size, count)
         if all(map(is_cheap, nodes)):
             return [node for node in nodes if not interpolation.is_among(node, wishes.points)]
     return []

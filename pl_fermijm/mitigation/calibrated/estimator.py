@@ -23,6 +23,9 @@ _BORROWED_SHOTS = 100.0
 #: The part of a value that no calibration circuit shows is damped by λ only roughly: coherences
 #: differ from populations by about this fraction of 1 − λ.
 _DAMPING_DOUBT = 0.25
+#: The size of the errors is fitted to a few nodes, and the errors of many angles may add up.
+#: With this factor, two error bars held in over 90% of trials on five kinds of noise.
+_CAUTION = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +117,8 @@ class Estimator:
         return errors.reshape(-1, errors.shape[-1])
 
     def _interpolation_errors(self, row: int) -> np.ndarray:
-        return np.outer(self._unexplained_factor[row], self._error_sizes)
+        sizes = _CAUTION * self._reach[row] * self._error_sizes
+        return np.outer(self._unexplained_factor[row], sizes)
 
     @cached_property
     def _unexplained_factor(self) -> np.ndarray:
@@ -150,5 +154,27 @@ class Estimator:
         """Shape (E, C, K): how far each residual may be off for having the wrong damping."""
         noise = self.states.variances + np.tensordot(self.multiples**2, self.nodes.variances, 1)
         squares = np.maximum(self._residuals**2 - self._gains**2 * noise[..., :-1], 0.0)
-        lost = np.maximum(self._gains - 1, 0.0)
-        return _DAMPING_DOUBT * lost * np.sign(self._residuals) * np.sqrt(squares)
+        signals = self._gains * (self.states.means[..., :-1] - self.in_noise)
+        fractions = _DAMPING_DOUBT * np.maximum(self._gains - 1, 0.0)
+        seen = self._damping_scatter * self._reach[:, None, None]
+        doubts = fractions**2 * squares + seen**2 * np.minimum(squares, signals**2)
+        return np.sign(self._residuals) * np.sqrt(doubts)
+
+    @cached_property
+    def _damping_scatter(self) -> float:
+        """The fraction by which the damping of a node typically differs from its setting's."""
+        gains, signals = self._gains[:, 0], self.signals[1:]
+        excess = (gains * self.nodes.means[1:, :, -1] - signals) ** 2
+        excess -= gains**2 * (
+            self.nodes.variances[1:, :, -1] + signals**2 * self._damping_variances
+        )
+        return float(np.sqrt(max(excess.sum(), 0.0) / max((signals**2).sum(), 1e-6)))
+
+    @cached_property
+    def _reach(self) -> np.ndarray:
+        """Shape (E,): how many times more superposition a state has than any node, or 1.
+
+        Dephasing grows with the number of gates that make a superposition.
+        """
+        states, nodes = (np.sin(points) ** 2 for points in (self.state_points, self.node_points))
+        return np.maximum(states.sum(axis=1) / max(nodes.sum(axis=1).max(), 0.5), 1.0)

@@ -60,7 +60,7 @@ class Family:
         # An operation that the template lacks counts as a quarter turn that no node follows.
         missing = sum(slot.is_missing for slot in self.template.slots)
         lacking = np.full((len(angles), min(missing, _MOST_MISSING)), math.pi / 2)
-        return Wishes(np.hstack([offsets, lacking]), angles.shape[1], self._sums())
+        return Wishes(np.hstack([offsets, lacking]), self.template.phases, self._sums())
 
     def _sums(self) -> np.ndarray:
         """A sum's shots are split as its weights are, so the shots stand in for the weights."""

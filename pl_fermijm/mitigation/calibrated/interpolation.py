@@ -26,7 +26,7 @@ _STEPS_A_PERIOD = 8
 _TOO_NEAR = 0.05
 #: The part of the error's variance at twice an angle's frequency, which post-selection adds.
 _SECOND_HARMONIC = 0.002
-#: A check moves at most this many angles, which mostly gives 2⁶ determinants at the worst.
+#: A check moves at most this many phases, and as many angles that each double its determinants.
 MOST_CHECKED = 6
 
 
@@ -52,14 +52,21 @@ def _harmonics(offsets: np.ndarray | float) -> np.ndarray:
     return np.array([np.sin(offsets), 1 - np.cos(offsets)])
 
 
-def checks(angles: Sequence[int], count: int) -> list[Node]:
+def checks(kinds: Sequence[np.ndarray], size: int, count: int) -> list[Node]:
     """Nodes that turn several angles at once, and so show what they do together.
 
-    Their steps are scattered, but are the same in every call.
+    Their angles and steps are scattered, but are the same in every call.
+
+    Args:
+        kinds: lists of angles, largest first. A node takes ``size`` from the top of each.
     """
-    ordered = sorted(angles)
-    rows = np.random.default_rng(0).choice([-3, -2, -1, 1, 2, 3], (count, MOST_CHECKED)).tolist()
-    return list(dict.fromkeys(tuple(zip(ordered, row, strict=False)) for row in rows))
+    rng, nodes = np.random.default_rng(0), []
+    for _ in range(count):
+        drawn = [rng.permutation(np.sort(kind[: 2 * size]))[:size] for kind in kinds]
+        angles = np.sort(np.concatenate(drawn)).tolist()
+        steps = rng.choice([-3, -2, -1, 1, 2, 3], len(angles)).tolist()
+        nodes.append(tuple(zip(angles, steps, strict=True)))
+    return [node for node in dict.fromkeys(nodes) if len(node) > 1]
 
 
 def point_of(node: Node, size: int) -> np.ndarray:
