@@ -31,11 +31,13 @@ class Values(NamedTuple):
     Attributes:
         shared: the part of the variances that other results of the call have too. For each source,
             shape (m, K): the estimates' multiples of m independent errors of variance 1.
+        shots: those that the result has paid for, where they are not just those of its run.
     """
 
     means: np.ndarray
     variances: np.ndarray | None = None
     shared: Mapping[str, np.ndarray] = MappingProxyType({})
+    shots: int | None = None
 
 
 class Mitigation(ABC):

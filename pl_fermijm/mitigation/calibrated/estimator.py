@@ -69,7 +69,8 @@ class Estimator:
             return
         damping = (shots * self.nodes.means[..., -1]).sum() / information
         error = np.sqrt((shots**2 * self.nodes.variances[..., -1]).sum()) / information
-        if damping < 3 * error:
+        # A handful of shots cannot show any signal, and their wide error bar says all there is.
+        if damping < 3 * error and damping + 3 * error < 1:
             warnings.warn(
                 f"The calibration finds {damping:.2g} ± {error:.2g} of the signal left, too little "
                 "to undo the noise, so the mitigated value is unreliable. Raise the shots, or use "
@@ -138,16 +139,14 @@ class Estimator:
             return np.sqrt(np.maximum((errors[0] ** 2 - noise).sum(axis=0), 0.0))
         differences = (errors[1:] - errors[0]).sum(axis=1)
         noise = (noise[1:] + noise[0] + doubt * (ideal[1:] - ideal[0]) ** 2).sum(axis=1)
-        expected = 2 - 2 * interpolation.correlations(self.node_points[1:], self.node_points[:1])
-        squares = np.zeros(differences.shape[1])
-        # Noise can spare every single angle and strike their combinations, or the reverse.
-        is_check = np.count_nonzero(self.node_points[1:], axis=1) > 1
-        for kind in (is_check, ~is_check):
-            if kind.any():
-                weights = expected[kind] / np.maximum(noise[kind], 1e-100)
-                each = (differences[kind] ** 2 - noise[kind]) / expected[kind]
-                squares = np.maximum(squares, np.average(each, axis=0, weights=weights))
-        return np.sqrt(squares)
+        points, excess = self.node_points[1:], differences**2 - noise
+        expected = 2 - 2 * interpolation.correlations(points, self.node_points[:1])
+        is_check = np.count_nonzero(points, axis=1) > 1
+        single = _fitted_square(excess[~is_check], expected[~is_check], noise[~is_check])
+        # Noise can spare every single angle and strike their combinations, as dephasing does.
+        joint = np.array([interpolation.joint_variance(p) for p in points[is_check]])[:, None]
+        rest = excess[is_check] - single * np.maximum(expected[is_check] - joint, 0.0)
+        return np.sqrt(np.maximum(single, _fitted_square(rest, joint, noise[is_check])))
 
     @cached_property
     def _doubts(self) -> np.ndarray:
@@ -178,3 +177,11 @@ class Estimator:
         """
         states, nodes = (np.sin(points) ** 2 for points in (self.state_points, self.node_points))
         return np.maximum(states.sum(axis=1) / max(nodes.sum(axis=1).max(), 0.5), 1.0)
+
+
+def _fitted_square(squares: np.ndarray, expected: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """For each column, the factor from the expected squares to those seen, or 0 without any."""
+    if not len(squares):
+        return np.zeros(squares.shape[1])
+    weights = expected / np.maximum(noise, 1e-100)
+    return np.maximum(np.average(squares / expected, axis=0, weights=weights), 0.0)

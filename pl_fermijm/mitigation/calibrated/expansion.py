@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pl_fermijm.execution.experiment import Job, Run
-from pl_fermijm.execution.schedule import schedule
+from pl_fermijm.execution.schedule import apportion, schedule
 from pl_fermijm.mitigation.calibrated import budget
 from pl_fermijm.mitigation.calibrated.deviations import deviations
 from pl_fermijm.mitigation.calibrated.family import Family
@@ -44,7 +44,7 @@ class Expansion:
                 f"With mitigate=True this plan needs at least {circuits} circuits, but "
                 f"max_circuits is {self.max_circuits}. Raise it."
             )
-        shots = min(experiment.shots for experiment in self.family.experiments)
+        shots = self._budgets.min()
         if shots < circuits * self.unit.minimum:
             raise ValueError(
                 f"{shots} shots are too few: with mitigate=True the least for this plan on this "
@@ -71,6 +71,10 @@ class Expansion:
         return [Run(method, *first, label | self._ledger(now).to_arrays()), *others]
 
     @cached_property
+    def _budgets(self) -> np.ndarray:
+        return np.array([experiment.shots for experiment in self.family.experiments])
+
+    @cached_property
     def _known(self) -> dict[Node, int]:
         return {node: sum(each.shots for each in own) for node, own in self.earlier.items()}
 
@@ -85,7 +89,7 @@ class Expansion:
     def _choice(self) -> budget.Choice:
         family = self.family
         each = len(family.plan.settings) * max(self.unit.minimum, _USEFUL_SHOTS)
-        affordable = sum(experiment.shots for experiment in family.experiments) / each
+        affordable = self._budgets.sum() / each
         return budget.choose(
             family.wishes, self._known, affordable, self._most_nodes, family.is_cheap
         )
@@ -109,7 +113,7 @@ class Expansion:
         """Of each state and of each node."""
         step, worth = self.unit.step, self._worth.sum(axis=1)
         for_states, for_nodes = budget.split(
-            budgets=np.array([experiment.shots for experiment in self.family.experiments]) / step,
+            budgets=self._budgets / step,
             importance=worth[1:] / worth[0],
             known=np.array([self._known.get(node, 0) for node in self._choice.nodes]) / step,
             least=len(self.family.plan.settings) * self.unit.minimum // step,
@@ -142,6 +146,9 @@ class Expansion:
             multiples=self._choice.multiples,
             in_noise=np.array([values_in_noise(*pair) for pair in pairs]),
             new_shots=self._shots[1],
+            paid=apportion(
+                int(np.concatenate(self._shots).sum()), self._budgets, 0 * self._budgets
+            ),
             selections=family.selections,
             expected=[Expected.of(*pair, states) for pair in pairs],
             remembered={

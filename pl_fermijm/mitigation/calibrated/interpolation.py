@@ -99,3 +99,11 @@ def unexplained(points: np.ndarray, nodes: np.ndarray, multiples: np.ndarray) ->
     crossed = multiples @ correlations(nodes, points)
     predicted = multiples @ correlations(nodes, nodes) @ multiples.T
     return correlations(points, points) - crossed - crossed.T + predicted
+
+
+def joint_variance(point: np.ndarray) -> float:
+    """What is left of an error of size 1 at a point, were the error along each angle known."""
+    axes = np.diag(point)[point != 0]
+    along = np.array([np.prod(np.cos((point - axis) / 2) ** 2) for axis in axes])
+    nodes, multiples = np.vstack([0 * point, axes]), np.append(1 - along.sum(), along)
+    return float(unexplained(point[None], nodes, multiples[None])[0, 0])

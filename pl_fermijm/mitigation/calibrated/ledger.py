@@ -15,7 +15,7 @@ from pl_fermijm.mitigation.selection import Selection
 
 #: Of the arrays' layout. Journals hold them, and a later release may have to read those.
 VERSION = 1
-_PLAIN = ("key", "sent", "steps", "points", "multiples", "in_noise", "new_shots")
+_PLAIN = ("key", "sent", "steps", "points", "multiples", "in_noise", "new_shots", "paid")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,7 @@ class Ledger:
         steps: shape (J, D), each node's steps from the twin along each angle.
         points, multiples, in_noise: as in ``Estimator``.
         new_shots: shape (J,), those of this call. The nodes that have any are run in this order.
+        paid: shape (E,), each estimate's part of all the family's shots.
         selections, expected: for each setting.
         remembered: by the index of a node, its reading in earlier calls.
     """
@@ -38,6 +39,7 @@ class Ledger:
     multiples: np.ndarray
     in_noise: np.ndarray
     new_shots: np.ndarray
+    paid: np.ndarray
     selections: Sequence[Selection]
     expected: Sequence[Expected]
     remembered: Mapping[int, Reading]
@@ -113,6 +115,7 @@ class Ledger:
             multiples=arrays["multiples"],
             in_noise=arrays["in_noise"],
             new_shots=arrays["new_shots"],
+            paid=arrays["paid"],
             selections=[Selection(arrays[prefix + "rules"]) for prefix in settings],
             expected=[Expected(*(arrays[p + name] for name in Expected._fields)) for p in settings],
             remembered={j: earlier[k] for k, j in enumerate(arrays["remembered"].tolist())},

@@ -1,7 +1,7 @@
 """Expanding experiments into states and calibration circuits, and combining their bits."""
 
-import time
 from collections.abc import Sequence
+from time import time
 
 import numpy as np
 import pennylane as qp
@@ -70,7 +70,7 @@ class Calibrated(Mitigation):
             families.setdefault(key, []).append(index)
         for members in families.values():
             family = Family([experiments[i] for i in members], [templates[i] for i in members])
-            name, now = rng.bytes(_NAME_BYTES), time.time()
+            name, now = rng.bytes(_NAME_BYTES), time()
             earlier = self.memory.recall(family.key, name, now)
             expansion = Expansion(family, earlier, unit, self.max_circuits)
             runs.update(zip(members, expansion.runs(self.name, name, now, rng), strict=True))
@@ -104,7 +104,10 @@ class Calibrated(Mitigation):
         results = []
         for row, own in enumerate(estimator.own_variances()):
             shared = estimator.shared_errors(row)
-            results.append(Values(means[row], own + (shared**2).sum(axis=0), {name.hex(): shared}))
+            variances = own + (shared**2).sum(axis=0)
+            results.append(
+                Values(means[row], variances, {name.hex(): shared}, int(ledger.paid[row]))
+            )
         return results
 
 
