@@ -1,10 +1,33 @@
-"""Noisy machines on default.mixed, with kinds of noise that the emulator lacks."""
+"""Circuits for H2, and machines on default.mixed with kinds of noise that the emulator lacks."""
 
 import numpy as np
 import pennylane as qp
 
 from pl_fermijm.backends.pennylane import PennyLaneBackend
 from pl_fermijm.devices.joint import JointDevice
+from tests.cases import hamiltonian
+
+
+def h2_energy(angle):
+    qp.BasisState(np.array([1, 1, 0, 0]), wires=range(4))
+    qp.DoubleExcitation(angle, wires=range(4))
+    return qp.expval(hamiltonian("H2"))
+
+
+def three_angles(angles):
+    qp.BasisState(np.array([1, 1, 0, 0]), wires=range(4))
+    qp.SingleExcitation(angles[0], wires=[0, 2])
+    qp.DoubleExcitation(angles[1], wires=range(4))
+    qp.SingleExcitation(angles[2], wires=[1, 3])
+    return qp.expval(hamiltonian("H2"))
+
+
+def exact(function):
+    return qp.QNode(function, qp.device("default.qubit"))
+
+
+def on(name, function, shots, **options):
+    return qp.set_shots(qp.QNode(function, qp.device(name, wires=4, **options)), shots)
 
 
 def dephasing(op, **_):
@@ -24,15 +47,13 @@ def over_rotation(op, **_):
     qp.RZ(0.04, op.wires[0])
 
 
-def depolarising(op, **_):
-    for wire in op.wires:
-        qp.DepolarizingChannel(0.015, wire)
-
-
 def uneven_readout(measurement, **_):
     """A 1 is read as 0 eight times as often as a 0 is read as 1."""
     for wire in measurement.wires:
         qp.GeneralizedAmplitudeDamping(0.09, 8 / 9, wire)
+
+
+NOISES = (dephasing, decay, over_rotation, uneven_readout)
 
 
 def _model(noise):

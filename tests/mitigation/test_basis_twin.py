@@ -12,7 +12,7 @@ from pl_fermijm.plans.basis import Gaussian
 from pl_fermijm.plans.sample import Sample
 from pl_fermijm.targets.target import NOMINAL, Edge
 from tests import oracle
-from tests.cases import assert_spread, assert_within, h2_ansatz, hamiltonian, prepared, random_case
+from tests.cases import assert_within, h2_ansatz, hamiltonian, prepared, random_case
 from tests.circuits.rotations import molecular
 
 
@@ -35,9 +35,8 @@ def on(name, function, shots, **options):
     return qp.set_shots(qp.QNode(function, qp.device(name, wires=4, **options)), shots)
 
 
-@pytest.mark.parametrize("target", ["rigetti-cepheus"])
-@pytest.mark.parametrize("theta", [0.35])
-def test_the_bias_of_the_h2_energy_falls_fivefold(target, theta):
+def test_the_bias_of_the_h2_energy_falls_fivefold():
+    target, theta = "rigetti-cepheus", 0.35
     circuit = on("fermijm.emulator", energy, 1_000_000, target=target, seed=1)
     raw, cured = (fjm.estimate(circuit, mitigate=flag)(theta) for flag in (False, "twin"))
     truth = exact(energy)(theta)
@@ -63,47 +62,6 @@ def test_a_circuit_that_breaks_particle_number_is_not_post_selected():
     )
     assert_within(result.value, exact(leaky_energy)(theta), result.std_error**2)
     assert result.std_error < 0.005
-
-
-@pytest.mark.parametrize(
-    ("name", "options"),
-    [
-        ("fermijm.emulator", {"target": "rigetti-cepheus"}),
-        ("fermijm.qubit", {"scheme": "randomized"}),
-    ],
-)
-def test_error_bars_match_the_spread(name, options):
-    """Far from the calibration state, where the error of the damping counts most."""
-    run = fjm.estimate(on(name, leaky_energy, 2_000, mitigate="twin", seed=3, **options))
-    results = [run(np.array([1.5, 1.5])) for _ in range(150)]
-    values = [result.value for result in results]
-    assert_spread(values, np.mean(values), np.mean([result.std_error**2 for result in results]))
-
-
-def test_gradients_in_angles_and_coefficients():
-    def cost(theta, weight):
-        qp.BasisState(np.array([1, 1, 0, 0]), wires=range(4))
-        qp.DoubleExcitation(theta, wires=range(4))
-        word = qp.X(0) @ qp.Y(1) @ qp.Y(2) @ qp.X(3)
-        return qp.expval(qp.dot([weight, 1.0], [word, qp.Z(0)]))
-
-    args = qp.numpy.array(0.6), qp.numpy.array(0.5)
-    truth = np.array(qp.grad(exact(cost))(*args))
-    clean = on("lightning.qubit", cost, 200_000, seed=4)
-    # Two estimates of half the shots each, a variance of at most 4 a shot, and shift weights < 1.
-    variance = 4 * 4 / 200_000
-    assert_within(qp.grad(fjm.joint_measurement(clean, mitigate="twin"))(*args), truth, variance)
-
-
-@pytest.mark.parametrize("target", ["rigetti-cepheus"])
-def test_the_bias_of_the_h2_gradient_falls_threefold(target):
-    theta = qp.numpy.array(1.2)
-    circuit = on("fermijm.emulator", energy, 1_000_000, target=target, seed=4)
-    raw, cured = (
-        qp.grad(fjm.joint_measurement(circuit, mitigate=f))(theta) for f in (False, "twin")
-    )
-    truth = qp.grad(exact(energy))(theta)
-    assert abs(cured - truth) < abs(raw - truth) / 3
 
 
 class Decaying(PennyLaneBackend):
