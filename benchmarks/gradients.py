@@ -22,7 +22,7 @@ SHOTS = 10_000
 
 
 class Case:
-    """``AllSinglesDoubles`` for a molecule. A last S gate and its inverse make it look complex."""
+    """``AllSinglesDoubles`` for a molecule."""
 
     def __init__(self, name, bond):
         self.label, self.molecule = f"{name}, {bond} Å", molecule(name, bond)
@@ -34,7 +34,7 @@ class Case:
 
     def circuit(self, angles, real=True):
         qp.AllSinglesDoubles(angles, self.wires, self.molecule.hf_state, *self.excitations)
-        if not real:
+        if not real:  # These cancel, but rule out two circuits.
             qp.S(0)
             qp.adjoint(qp.S(0))
         return qp.expval(self.hamiltonian)

@@ -1,6 +1,7 @@
 """Reading the determinant that a circuit starts from, and whether its gates keep the electrons."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,9 @@ def initial_state(gates: Sequence[Operator], order: Sequence[Any]) -> InitialSta
     conserved = True
     with qp.QueuingManager.stop_recording():
         for gate in _elementary(gates):
-            if isinstance(gate, qp.BasisState | qp.X) and busy.isdisjoint(gate.wires):
+            if _is_plainly_conserving(type(gate)):
+                busy.update(gate.wires)
+            elif isinstance(gate, qp.BasisState | qp.X) and busy.isdisjoint(gate.wires):
                 flips = gate.data[0] if gate.data else [1]
                 if qp.math.is_abstract(flips) or np.ndim(flips) != 1:
                     return None
@@ -60,15 +63,23 @@ def initial_state(gates: Sequence[Operator], order: Sequence[Any]) -> InitialSta
 def _elementary(gates: Iterable[Operator]) -> Iterator[Operator]:
     """The gates that act, with templates opened until each gate can be judged."""
     for gate in gates:
-        if isinstance(gate, _IDLE):
+        if _is_plainly_conserving(type(gate)):
+            yield gate
+        elif isinstance(gate, _IDLE):
             continue
-        if isinstance(gate, _CONSERVING_TEMPLATES):
+        elif isinstance(gate, _CONSERVING_TEMPLATES):
             yield qp.BasisState(np.array(gate.hyperparameters["init_state"]), gate.wires)
             yield gate
         elif _conserves(gate) or not _is_composite(gate):
             yield gate
         else:
             yield from _elementary(gate.decomposition())
+
+
+@cache
+def _is_plainly_conserving(kind: type) -> bool:
+    """Most gates are, and every tape of a gradient asks, so the answer is kept for each class."""
+    return issubclass(kind, _CONSERVING)
 
 
 def _is_composite(gate: Operator) -> bool:

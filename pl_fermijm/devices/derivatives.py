@@ -149,9 +149,6 @@ def converting(method: Any, device: DifferentiableDevice, rule: Callable | None 
     return qp.transform(rule, expand_transform=expand, final_transform=True)
 
 
-_converting = converting
-
-
 @qp.QueuingManager.stop_recording()
 def _without_exponentials(tape: QuantumScript) -> QuantumScript:
     """The tape with each trainable ``qp.exp`` as a rotation by a real angle.

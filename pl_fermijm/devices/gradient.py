@@ -58,7 +58,7 @@ def weighted_shift(
         return qp.gradients.param_shift.tape_transform(tape)
     moving = {place for _, place, _ in parameters}
     real = all(map(_is_real, tape.observables)) and is_real_circuit(tape.operations, moving)
-    shift = SHIFT if _has_quiet_plan(tape, options) else np.pi / 2
+    shift = SHIFT if has_quiet_plan(tape, options) else np.pi / 2
     rules: list[list[_Term]] = []
     for index, (gate, place, which) in enumerate(parameters):
         if methods[index] == "0":  # The gate cannot reach the observables.
@@ -98,14 +98,19 @@ def _is_real(observable: Operator) -> bool:
     return is_real_observable(observable)
 
 
-def _has_quiet_plan(tape: QuantumScript, options: Options) -> bool:
+def has_quiet_plan(tape: QuantumScript, options: Options) -> bool:
     """Whether the variance is likely to be far lower near the circuit's state than away from it.
 
     That is so for a molecule's tailored plan. For any other, the widest shift is the best.
     """
     if options.strategy.blind or not options.strategy.uses_matchgates:
         return False
-    reading = read(tape.observables[0], None)
+    if not is_joint(tape.measurements[0]):
+        return False
+    try:
+        reading = read(tape.observables[0], options.order(None))
+    except ValueError:
+        return False  # Only the device knows the order of these wires.
     initial = initial_state(tape.operations, reading.order)
     # A lattice model has at most one quartic term for each pair of modes.
     molecular = np.sum(reading.terms.degrees == 4) > comb(reading.terms.n_modes, 2)

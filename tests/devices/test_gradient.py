@@ -1,6 +1,5 @@
 """The cheaper gradient rules, against backpropagation on default.qubit."""
 
-import jax
 import numpy as np
 import pennylane as qp
 import pytest
@@ -8,7 +7,9 @@ import pytest
 import pl_fermijm as fjm
 from benchmarks import gradients
 from pl_fermijm.circuits.shifts import shifted_excitation
+from pl_fermijm.devices.gradient import has_quiet_plan
 from pl_fermijm.devices.shifted import ShiftNote, shift_of
+from pl_fermijm.planning.options import Options
 from pl_fermijm.planning.tailored import shifted
 from pl_fermijm.planning.tailored.state.determinants import Expansion
 from tests import oracle
@@ -101,11 +102,13 @@ def test_a_jacobian_of_several_expvals_with_a_shared_angle_and_an_idle_one():
         qp.RY(angles[2], 4)
         return excitations([angles[0], angles[0] * angles[1]]), qp.expval(qp.Z(2))
 
-    angles = jax.numpy.array([0.7, -0.4, 0.2])
-    wanted = jax.jacobian(qp.QNode(circuit, qp.device("default.qubit")))(angles)
+    angles = np.array([0.7, -0.4, 0.2])
+    reference = qp.QNode(circuit, qp.device("default.qubit"))
+    wanted = qp.jacobian(lambda x: qp.numpy.stack(reference(x)))(qp.numpy.array(angles))
     qnode = qp.QNode(circuit, qp.device("fermijm.qubit", wires=5, seed=4), shots=SHOTS)
     with qp.Tracker(qnode.device) as tracker:
-        assert_within(jax.jacobian(qnode)(angles), np.array(wanted), 4 * VARIANCE / SHOTS)
+        jacobian = qp.jacobian(lambda x: qp.numpy.stack(qnode(x)))(qp.numpy.array(angles))
+    assert_within(jacobian, wanted, 4 * VARIANCE / SHOTS)
     assert tracker.totals["shots"] == SHOTS * (1 + 2 + 2)
 
 
@@ -168,6 +171,16 @@ def test_a_noisy_device_takes_the_phase_only_where_it_adds_few_gates():
     gradient, shifts = gradient_and_shifts(energy)
     assert_within(gradient, exact(excitations, ANGLES), VARIANCE / 20_000)
     assert shifts == 4 + 2
+
+
+def test_only_a_molecule_gets_the_narrower_shift():
+    def is_quiet(observable, **options):
+        tape = qp.tape.make_qscript(excitations, shots=1)(ANGLES, observable)
+        return has_quiet_plan(tape, Options(**options))
+
+    assert is_quiet(H2) and not is_quiet(H2, scheme="randomized")
+    others = [qp.Z(0) @ qp.Z(1) + qp.X(0) @ qp.X(1), qp.Z("a"), qp.Hermitian(np.eye(2), 0)]
+    assert not any(map(is_quiet, others))
 
 
 def test_the_least_shots_of_a_value_serve_its_gradient():

@@ -10,6 +10,7 @@ from pl_fermijm.planning.frames import Frames
 from pl_fermijm.planning.problem import Problem
 from pl_fermijm.planning.references import InitialState
 from pl_fermijm.planning.strategy import Strategy
+from pl_fermijm.planning.tailored import tuning
 from pl_fermijm.planning.tailored.design import TailoredDesign, is_tailorable
 from pl_fermijm.plans.ensembles.ensemble import require_even
 
@@ -32,8 +33,7 @@ def tailored_designs(problem: Problem) -> tuple[Design, ...]:
     """
     scope, limit = is_tailorable(problem.varying), problem.max_circuits
     if limit is not None and (problem.mix is not None or not scope.all()):
-        # Frames need a quarter of the circuits, and two for an error bar.
-        limit -= max(2, limit // 4)
+        limit = tuning.circuits_beside_frames(limit)
     terms = problem.mixed(problem.varying.select(scope))
     if not len(terms) or (limit is not None and limit < 1):
         return ()

@@ -6,11 +6,11 @@ whatever the settings fail to measure is found afterwards and measured with rand
 **What they were tuned on.** ``CAUTIOUS`` and ``CONFIDENT`` were set by comparing exact variances of
 small molecules, hydrogen chains among them, on ground, shifted and random states. Larger values
 gained little on the last two kinds and doubled the variance of the chains near their ground states.
-For every other value there is no record of a comparison. Those are empirical: their reasons say
-what the value trades against what, and do not claim that it is the best one. All were chosen while
-the STO-3G molecules and the Hubbard and SYK models of the tests were at hand, so figures on those
-are no independent test. ``benchmarks/shots.py`` and ``benchmarks/planning.py`` show what a change
-does.
+The values for shifted states name their own comparisons. For every other value there is no record
+of one. Those are empirical: their reasons say what the value trades against what, and do not claim
+that it is the best one. All were chosen while the STO-3G molecules and the Hubbard and SYK models
+of the tests were at hand, so figures on those are no independent test. ``benchmarks/shots.py`` and
+``benchmarks/planning.py`` show what a change does.
 
 Size limits, chunk sizes and tolerances for rounding error stand beside the code that uses them.
 """
@@ -129,3 +129,8 @@ MOST_TRUST = 0.9
 PRIOR_SHOTS, PRIOR_SHOTS_PER_FEATURE = 100, 5
 #: No combination of features counts as quieter than this, however still it was in earlier shots.
 LEAST_VARIANCE = 1e-4
+
+
+def circuits_beside_frames(max_circuits: int) -> int:
+    """The most fixed settings beside frames, which take a quarter, and two for an error bar."""
+    return max_circuits - max(2, max_circuits // 4)

@@ -80,7 +80,7 @@ class _Search:
         alone = beside = usual_count(self._algebra)
         if max_circuits is not None:
             alone = min(alone, max_circuits)
-            beside = min(beside, max_circuits - max(2, max_circuits // 4))
+            beside = min(beside, tuning.circuits_beside_frames(max_circuits))
         design = self._spanning(beside if self._leaks else alone, start)
         if design is None:
             return self._partial(beside)
