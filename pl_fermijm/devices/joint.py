@@ -271,6 +271,10 @@ class JointDevice(DifferentiableDevice):
             for entry in self._random_settings.combine(run, bits, experiment.plan):
                 yield entry if errors else np.array([estimate.value for estimate in entry])
 
+    def takes_up_version_1(self, call: Call) -> bool:
+        """Whether a journal of version 1, which knew no mappings, holds this call's paid shots."""
+        return False
+
     def check_wires(self, wires: Sequence[Any]) -> None:
         if self.wires is not None and (missing := [w for w in wires if w not in self.wires]):
             raise qp.exceptions.WireError(

@@ -19,11 +19,13 @@ from pennylane.tape import QuantumScript
 
 from pl_fermijm.backends.braket.backend import angles_of
 from pl_fermijm.backends.braket.contents import jobs_of
+from pl_fermijm.backends.braket.journal import Entry
 from pl_fermijm.backends.tasks import TaskBackend
 from pl_fermijm.devices.derivatives import converting
 from pl_fermijm.devices.joint import JointDevice
 from pl_fermijm.devices.request import PlainRequest, requests_for
 from pl_fermijm.execution import identity
+from pl_fermijm.execution.call import Call
 from pl_fermijm.majorana.mappings import JORDAN_WIGNER
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.planning.assembly import Proposal
@@ -52,13 +54,20 @@ class ResumingDevice(JointDevice):
                 return replace(config, gradient_method=converting(shift, self))
         return super().setup_execution_config(config, circuit)
 
-    def for_call(self, tapes: Sequence[QuantumScript], errors: bool) -> JointDevice:
-        """The device that draws the circuits of these tapes: this one, or one of version 1."""
+    def takes_up_version_1(self, call: Call) -> bool:
+        return self._old_entry(call.sources, call.purpose) is not None
+
+    def _old_entry(self, tapes: Sequence[QuantumScript], purpose: str) -> Entry | None:
         journal = self.backend.journal
         if journal is None or not journal.angles_of_version_1():
-            return self
-        entry = journal.look_up(identity.call_identity(tapes, self.options))
-        if entry is None or entry.header["version"] != 1:
+            return None
+        entry = journal.look_up(identity.call_identity(tapes, self.options, purpose))
+        return entry if entry is not None and entry.header["version"] == 1 else None
+
+    def for_call(self, tapes: Sequence[QuantumScript], errors: bool) -> JointDevice:
+        """The device that draws the circuits of these tapes: this one, or one of version 1."""
+        journal, entry = self.backend.journal, self._old_entry(tapes, "")
+        if journal is None or entry is None:
             return self
         for frames in (Frames(), Frames("qubit"), None):
             older = _Version1Device(self, journal.folder / "designs-1", frames)

@@ -28,6 +28,8 @@ class Learner:
         self._counts, self._fresh = np.zeros(len(self._settings)), False
 
     def observe(self, samples: Sequence[Sample]) -> None:
+        if len(samples) != len(self.plan.settings):
+            return  # A call from a journal may have followed another plan.
         for index, setting in enumerate(self._settings):
             bits = samples[index].bits
             values = parities(bits[:: 1 + len(bits) // _ENOUGH_SHOTS], setting.parities)

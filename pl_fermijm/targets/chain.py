@@ -67,7 +67,10 @@ def _best_chain(target: Target, size: int) -> tuple[int, ...]:
     if target.all_to_all:
         best = tuple(sorted(costs, key=costs.__getitem__)[:size])
     else:
-        best = _best_path(target, costs, size)
+        best = _best_path(target, costs, size, _GATES_A_SHORTCUT)
+        if len(best) < size:
+            # Paths that curl up for shortcuts, or avoid poor qubits, get stuck sooner.
+            best = _best_path(target, dict.fromkeys(costs, 0.0), size, 0)
     if len(best) < size:
         raise ValueError(
             f"Found no chain of {size} working qubits on {target.name}; the longest has "
@@ -76,7 +79,9 @@ def _best_chain(target: Target, size: int) -> tuple[int, ...]:
     return best
 
 
-def _best_path(target: Target, costs: dict[int, float], size: int) -> tuple[int, ...]:
+def _best_path(
+    target: Target, costs: dict[int, float], size: int, gates_a_shortcut: int
+) -> tuple[int, ...]:
     """A beam search that grows paths at either end. Gives a shorter path if all get stuck."""
     errors: dict[int, dict[int, float]] = {label: {} for label in costs}
     for p, q, fidelity in target.edges or ():
@@ -86,7 +91,7 @@ def _best_path(target: Target, costs: dict[int, float], size: int) -> tuple[int,
 
     def added_cost(path: tuple[int, ...], label: int) -> float:
         shortcuts = sum(other in path for other in errors[label]) - 1
-        saved = shortcuts * _GATES_A_SHORTCUT * typical
+        saved = shortcuts * gates_a_shortcut * typical
         return costs[label] + size * errors[path[-1]][label] - saved
 
     best: tuple[int, ...] = ()

@@ -9,12 +9,12 @@ from typing import Any, Unpack
 
 import numpy as np
 import pennylane as qp
-from pennylane.devices import MCMConfig
 from pennylane.tape import QuantumScript
 
 from pl_fermijm.devices.joint import JointDevice
 from pl_fermijm.estimation.provenance import Provenance
 from pl_fermijm.estimation.record import Record
+from pl_fermijm.execution.call import Call
 from pl_fermijm.execution.identity import Fingerprint
 from pl_fermijm.interop.observables import is_joint, read
 from pl_fermijm.majorana.conversion import order_for_wires
@@ -72,8 +72,12 @@ def measure(
         tapes, _ = device.preprocess_transforms()([tape.copy(measurements=[])])
         device.check_wires(order)
         highest = min(int(degree), 2 * len(order))
-        plan = tomography_plan(order, highest, device.options, _mapping(device, tape, order))
-        records = iter(_records(device, tapes, plan, highest, mcm_config_of(qnode)))
+        call = device.new_call(tapes, [], mcm_config_of(qnode), f"record of degree {highest}")
+        mapping = (
+            JORDAN_WIGNER if device.takes_up_version_1(call) else _mapping(device, tape, order)
+        )
+        plan = tomography_plan(order, highest, device.options, mapping)
+        records = iter(_records(device, call, plan, highest))
         rows = [tuple(next(records) for _ in tapes) for _ in tape.shots]
         entries = tuple(row[0] if tape.batch_size is None else row for row in rows)
         return entries if tape.shots.has_partitioned_shots else entries[0]
@@ -119,18 +123,12 @@ def _mapping(device: JointDevice, tape: QuantumScript, order: tuple[Any, ...]) -
     return JORDAN_WIGNER
 
 
-def _records(
-    device: JointDevice,
-    tapes: list[QuantumScript],
-    plan: Plan,
-    degree: int,
-    mcm_config: MCMConfig,
-) -> list[Record]:
+def _records(device: JointDevice, call: Call, plan: Plan, degree: int) -> list[Record]:
     """For each entry of the shot vector, one record for each tape."""
+    tapes = call.sources
     experiments = [
         device.experiment(tape, plan, shots) for shots in tapes[0].shots for tape in tapes
     ]
-    call = device.new_call(tapes, [], mcm_config, f"record of degree {degree}")
     answer, records = device.perform(call, experiments), []
     for experiment, run, bits in zip(experiments, answer.runs, answer.bits, strict=True):
         (drawn,), name = run.schedules, run.constants["name"].tobytes().hex()
@@ -138,7 +136,7 @@ def _records(
         circuit = Fingerprint.of(experiment.operations)
         provenance = Provenance(circuit.digest, tuple(circuit.numbers), (name,))
         records.append(
-            Record(plan.wires, degree, ensemble, _shuffled(sample), provenance, plan.mapping)
+            Record(plan.wires, degree, ensemble, _shuffled(sample), provenance, drawn.plan.mapping)
         )
     return records
 

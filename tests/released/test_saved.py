@@ -4,12 +4,13 @@ import json
 import shutil
 import time
 
+import pennylane as qp
 import pytest
 
 import pl_fermijm as fjm
 from tests.backends.braket.stand_in import Service
-from tests.released.calls import FIXTURES, JOURNALS, PARTLY_SENT, RECORDS, THETA, measured
-from tests.released.problems import numbers
+from tests.released.calls import FIXTURES, JOURNALS, PARTLY_SENT, RECORDS, THETA, Case, measured
+from tests.released.problems import energy, numbers
 
 pytestmark = pytest.mark.filterwarnings("ignore:The journal holds")
 
@@ -62,3 +63,12 @@ def test_a_saved_record_adds_to_a_new_one_of_its_circuit_alone(name):
     assert (old + measured(RECORDS[name], seed=2)).shots == 400
     with pytest.raises(ValueError, match="different circuits"):
         old + measured(RECORDS[name], seed=2, theta=THETA + 0.01)
+
+
+def test_an_interrupted_record_is_collected_whatever_mapping_its_qnode_returns(interrupted):
+    """That release measured the qubits as they were, so the paid shots have no decoding CNOTs."""
+    hopping = qp.bravyi_kitaev(qp.FermiC(0) * qp.FermiA(3) + qp.FermiC(3) * qp.FermiA(0), 4)
+    case = Case(lambda device: fjm.measure(energy(device, 400, hopping), degree=2)(THETA))
+    service, journal, expected = interrupted("record", case)
+    record = case.run(service, journal, max_dollars=0)
+    assert numbers(record.rdm(1).real) == pytest.approx(expected["numbers"], abs=1e-7)
