@@ -284,7 +284,8 @@ class JointDevice(DifferentiableDevice):
 
 
 def _estimates(values: Values, run: Run) -> list[Estimate]:
-    errors, shots, circuits = np.sqrt(np.asarray(values.variances)), run.shots, run.circuits
+    errors = np.sqrt(np.asarray(values.variances))
+    shots, circuits = values.shots or run.shots, run.circuits
     pairs = zip(values.means.tolist(), errors.tolist(), strict=True)
     return [
         Estimate(value, error, shots, circuits, {key: v[:, k] for key, v in values.shared.items()})
