@@ -43,7 +43,8 @@ def initial_state(gates: Sequence[Operator], order: Sequence[Any]) -> InitialSta
     conserved = True
     with qp.QueuingManager.stop_recording():
         for gate in _elementary(gates):
-            if _is_plainly_conserving(type(gate)):
+            kind: type = type(gate)
+            if _is_plainly_conserving(kind):
                 busy.update(gate.wires)
             elif isinstance(gate, qp.BasisState | qp.X) and busy.isdisjoint(gate.wires):
                 flips = gate.data[0] if gate.data else [1]
@@ -63,7 +64,8 @@ def initial_state(gates: Sequence[Operator], order: Sequence[Any]) -> InitialSta
 def _elementary(gates: Iterable[Operator]) -> Iterator[Operator]:
     """The gates that act, with templates opened until each gate can be judged."""
     for gate in gates:
-        if _is_plainly_conserving(type(gate)):
+        kind: type = type(gate)
+        if _is_plainly_conserving(kind):
             yield gate
         elif isinstance(gate, _IDLE):
             continue
