@@ -135,8 +135,9 @@ def test_estimates_are_not_clipped():
 
 
 def test_too_few_shots_for_a_machine_name_the_least():
-    device = qp.device("fermijm.emulator", wires=4, target="ionq-forte")
-    least = 100 * fjm.estimate(h2_qnode(lambda: qp.expval(hamiltonian("H2")), 100))().circuits
+    plan = fjm.plan_measurement(hamiltonian("H2"))
+    device = qp.device("fermijm.emulator", wires=4, target="ionq-forte", plan=plan)
+    least = 100 * plan.n_circuits
     with pytest.raises(ValueError, match=f"the least is {least} shots"):
         prepared(molecule("H2").ground[1], hamiltonian("H2"), least - 1, device)()
 
