@@ -17,6 +17,7 @@ from pl_fermijm.mitigation.calibrated.memory import Measurement
 from pl_fermijm.mitigation.calibrated.readings import Expected, Reading, values_in_noise
 from pl_fermijm.plans.batch import ShotUnit
 from pl_fermijm.plans.plan import Plan
+from pl_fermijm.plans.setting import FixedSetting, FramedSetting
 
 #: With fewer shots in a setting, a calibration circuit's own error is not known.
 _USEFUL_SHOTS = 8
@@ -104,7 +105,8 @@ class Expansion:
     def _plan(self) -> Plan:
         """All circuits must be read with the same weights, so none are fitted to its shots."""
         plan, shares = self.family.plan, self._worth.sum(axis=0) / self._worth.sum()
-        pairs = zip(plan.settings, shares.tolist(), strict=True)
+        own: list[FixedSetting | FramedSetting] = [*plan.fixed, *plan.framed]
+        pairs = zip(own, shares.tolist(), strict=True)
         settings = tuple(replace(setting, share=share) for setting, share in pairs)
         return replace(plan, settings=settings, designs=(), max_circuits=None)
 
