@@ -11,7 +11,7 @@ from pl_fermijm.optimize import tracing
 #: The gates that vary are found by a second trace, about this far from the start.
 _PROBE = 0.01
 #: The steps of finite differences, for angles in double and in single precision.
-_DIFFERENCES = {8: 1e-6, 4: 1e-3}
+_DOUBLE_DIFFERENCE, _SINGLE_DIFFERENCE = 1e-6, 1e-3
 #: The Jacobian is kept while it predicts the angles to this fraction of their change.
 _STRAIGHT = 1e-3
 #: A parameter that moves no gate at the start, as x does in x², starts this far off instead.
@@ -47,6 +47,9 @@ class Ansatz:
         spectra = [tracing.frequencies(gate) for gate in self.gates]
         self.places = [place for place, spectrum in enumerate(spectra) if spectrum]
         self.frequencies = [spectrum for spectrum in spectra if spectrum]
+        numbers = [self.as_given(self.x), *(self.gates[place].data[0] for place in self.places)]
+        is_single = any("float32" in str(getattr(number, "dtype", "")) for number in numbers)
+        self._difference = _SINGLE_DIFFERENCE if is_single else _DOUBLE_DIFFERENCE
         angles = self.angles_at(self.x)
         if not np.isfinite(angles).all():
             raise ValueError("A gate's angle is not finite at x0. Start from another point.")
@@ -112,9 +115,7 @@ class Ansatz:
 
     def _differentiated(self, x: np.ndarray, angles: np.ndarray) -> np.ndarray:
         """By forward differences, or backward ones at the edge of an angle's domain."""
-        sizes = [np.asarray(self.gates[place].data[0]).itemsize for place in self.places]
-        step = _DIFFERENCES[4 if 4 in sizes else 8]
-        columns = []
+        step, columns = self._difference, []
         for shift in step * np.eye(len(x)):
             column = (self.angles_at(x + shift) - angles) / step
             if not np.isfinite(column).all():

@@ -1,5 +1,6 @@
 """How many shots a run has left, under ``max_shots`` and the device's ``max_dollars``."""
 
+import warnings
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any
@@ -35,10 +36,22 @@ class Budget:
         self._device, self.tolerance = device, float(tolerance)
         self.has_max_shots = max_shots is not None
         self.most = int(max_shots) if self.has_max_shots else DEFAULT_MAX_SHOTS
-        if not tolerance and not self.has_max_shots and np.isinf(self.dollars_left):
+        if self.has_max_shots or np.isfinite(self.dollars_left):
+            return
+        if not tolerance:
             raise ValueError(
                 "tolerance=0 spends the whole budget, and there is none. Pass max_shots too."
             )
+        if self._charges:
+            warnings.warn(
+                f"This run is billed, and may take up to {self.most:,} shots. To limit its cost, "
+                "pass max_shots, or give the device max_dollars.",
+                stacklevel=3,
+            )
+
+    @property
+    def _charges(self) -> bool:
+        return hasattr(self._device, "dollars")
 
     @property
     def dollars_spent(self) -> float:
@@ -52,7 +65,7 @@ class Budget:
 
     def price(self, sums: Sequence[WeightedSum]) -> float:
         """The dollars of a call, where the device charges any."""
-        return price(self._device, sums).dollars if hasattr(self._device, "dollars") else 0.0
+        return price(self._device, sums).dollars if self._charges else 0.0
 
     def affordable(self, shots: int, dollars: float) -> float:
         """The shots that the remaining dollars buy, if these earlier ones show their price."""

@@ -6,8 +6,10 @@ from functools import cache
 import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
 
 from pl_fermijm.circuits import shifts
+from pl_fermijm.devices.gradient import has_quiet_plan
 from pl_fermijm.devices.joint import JointDevice
 from pl_fermijm.optimize.ansatz import Ansatz, with_angle
 
@@ -33,8 +35,8 @@ class Rule:
         return [with_angle(gate, gate.data[0] + shift)]
 
 
-def rules_for(ansatz: Ansatz, device: JointDevice) -> list[Rule]:
-    """A rule for each of the ansatz's angles."""
+def rules_for(ansatz: Ansatz, tape: QuantumScript, device: JointDevice) -> list[Rule]:
+    """A rule for each of the ansatz's angles. ``tape`` is its unshifted circuit."""
     gates = [ansatz.gates[place] for place in ansatz.places]
     moving = set(ansatz.places)
     if ansatz.is_linear_to(ansatz.x):
@@ -43,16 +45,17 @@ def rules_for(ansatz: Ansatz, device: JointDevice) -> list[Rule]:
     phases = not device.options.mitigate
     phases = phases and shifts.is_real_observable(ansatz.measurement.obs)
     phases = phases and shifts.is_real_circuit(ansatz.gates, moving)
+    shift = shifts.SHIFT if has_quiet_plan(tape, device.options) else np.pi / 2
     return [
-        _rule((1.0,), True) if phases and shifts.is_excitation(gate) else _rule(spectrum, False)
+        _rule((1.0,), shift) if phases and shifts.is_excitation(gate) else _rule(spectrum, None)
         for gate, spectrum in zip(gates, ansatz.frequencies, strict=True)
     ]
 
 
 @cache
-def _rule(frequencies: tuple[float, ...], has_phase: bool) -> Rule:
-    chosen = (shifts.SHIFT,) if has_phase else None
+def _rule(frequencies: tuple[float, ...], phased_shift: float | None) -> Rule:
+    chosen = None if phased_shift is None else (phased_shift,)
     slopes, offsets = qp.gradients.generate_shift_rule(frequencies, shifts=chosen).T
     even_parts = np.cos(np.outer(frequencies, offsets)) - 1
     bends = np.linalg.lstsq(even_parts, -np.square(frequencies), rcond=None)[0]
-    return Rule(offsets, slopes, bends, has_phase)
+    return Rule(offsets, slopes, bends, has_phase=phased_shift is not None)

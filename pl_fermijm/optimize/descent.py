@@ -6,7 +6,7 @@ the angles off plateaus. The rounds come in sweeps: a sweep starts with as much 
 shots can steer, and ends with steps so small that they average the noise away.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -86,7 +86,7 @@ class Descent(Search):
             self.sweep = self._new_sweep(allowance)
         sweep = self.sweep
         sweep.shots = min(sweep.shots, sweep.spent + allowance.left)
-        total = max(sweep.shots / sweep.rounds, smallest)
+        total = max(sweep.next_shots, smallest)
         if allowance.left < total + max(total / 2, smallest):
             total = allowance.left
         share = _SETTLED_ENERGY_SHARE if sweep.is_settled else _ENERGY_SHARE
@@ -132,7 +132,8 @@ class Descent(Search):
         if left < (1 + _GROWTH) * shots:
             shots = left
         deviation = np.sqrt(np.mean(allowance.variances / _shares(allowance) / scales**2) / shots)
-        return Sweep.start(shots, smallest, wander / deviation, cost / shots)
+        sweep = Sweep.start(shots, smallest, wander / deviation, cost / shots)
+        return replace(sweep, is_hot=self.sweep is not None)
 
     def _scales(self, gradient: np.ndarray) -> np.ndarray:
         """The height of each angle's sinusoid, which is its curvature at its own minimum."""

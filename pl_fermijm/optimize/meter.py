@@ -7,10 +7,11 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_fermijm.devices.joint import JointDevice
+from pl_fermijm.devices.shifted import marked
 from pl_fermijm.estimation.estimate import Estimate
 from pl_fermijm.execution.weighted_sum import WeightedSum
 from pl_fermijm.optimize.ansatz import Ansatz
-from pl_fermijm.optimize.derivatives import rules_for
+from pl_fermijm.optimize.derivatives import Rule, rules_for
 from pl_fermijm.optimize.search import Reading, Request
 
 #: Where a device would run a circuit for one shot, a tape gets this many for each circuit and this
@@ -61,13 +62,14 @@ class Meter:
     """
 
     def __init__(self, ansatz: Ansatz, device: JointDevice) -> None:
-        self._ansatz, self._rules = ansatz, rules_for(ansatz, device)
+        self._ansatz = ansatz
         tape = self._tape(ansatz.gates)
         # Wires that the device lacks are refused here, as in a call of the QNode.
         device.preprocess_transforms()([tape])
         self.least_for_energy = device.least_shots(tape)
         if device.backend.least_shots(1) == 1:
             self.least_for_energy = max(_SHOTS_A_CIRCUIT * self.least_for_energy, _SHOTS_A_TAPE)
+        self._rules = rules_for(ansatz, tape, device)
         self._least = self.least_for_energy * np.array([len(rule.shifts) for rule in self._rules])
 
     def costs(self, jacobian: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
@@ -97,15 +99,9 @@ class Meter:
         sums = [WeightedSum([self._tape(gates)], [1.0], order.energy)]
         for row in np.flatnonzero(order.derivatives):
             rule, place = self._rules[row], self._ansatz.places[row]
-            tapes = [
-                self._tape(
-                    [*gates[:place], *rule.shifted(gates[place], shift), *gates[place + 1 :]]
-                )
-                for shift in rule.shifts.tolist()
-            ]
-            sums.append(
-                WeightedSum(tapes, rule.slopes.tolist(), int(order.derivatives[row]), least)
-            )
+            tapes = [self._shifted_tape(rule, place, shift) for shift in rule.shifts.tolist()]
+            shots = int(order.derivatives[row])
+            sums.append(WeightedSum(tapes, rule.slopes.tolist(), shots, least))
         return sums
 
     def reading(
@@ -138,6 +134,12 @@ class Meter:
             energy=energy.value,
             energy_variance=energy.std_error**2 + _LEAST_VARIANCE,
         )
+
+    def _shifted_tape(self, rule: Rule, place: int, shift: float) -> QuantumScript:
+        """It asks the device for a plan that suits the shifted state."""
+        gates = self._ansatz.gates
+        tape = self._tape([*gates[:place], *rule.shifted(gates[place], shift), *gates[place + 1 :]])
+        return marked(tape, gates[place], shift, phased=rule.has_phase)
 
     def _tape(self, gates: list[Operator]) -> QuantumScript:
         return QuantumScript(gates, [self._ansatz.measurement], shots=1, trainable_params=[])

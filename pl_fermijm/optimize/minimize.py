@@ -53,14 +53,15 @@ def minimize(
     Returns:
         A ``Result``, with ``x``, ``energy``, ``shots``, ``converged`` and ``history``.
 
-    >>> @qp.qnode(qp.device("fermijm.qubit", wires=2))
-    ... def energy(theta):
-    ...     qp.X(0)
-    ...     qp.SingleExcitation(theta, [0, 1])
-    ...     return qp.expval(qp.Z(0) + 0.2 * qp.X(0) @ qp.X(1) + 0.2 * qp.Y(0) @ qp.Y(1))
-    >>> result = minimize(energy, 0.0, seed=1)
-    >>> result.converged, round(result.energy.value, 1)
-    (True, -1.1)
+    Example:
+        >>> @qp.qnode(qp.device("fermijm.qubit", wires=2))
+        ... def energy(theta):
+        ...     qp.X(0)
+        ...     qp.SingleExcitation(theta, [0, 1])
+        ...     return qp.expval(qp.Z(0) + 0.4 * qp.X(0) @ qp.X(1))
+        >>> result = fjm.minimize(energy, 0.0, seed=1)
+        >>> result.converged, round(result.energy.value, 1)
+        (True, -1.1)
     """
     if not isinstance(qnode, qp.QNode):
         raise TypeError(

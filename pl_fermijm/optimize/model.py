@@ -7,7 +7,7 @@ import numpy as np
 
 #: The Hessian is trusted to no less than this fraction of its diagonal. Softer modes belong to
 #: stretched bonds, where they change by as much as their size on the way to the minimum.
-_SOFTEST = 0.3
+_SOFTEST = 0.25
 #: The least curvature of an angle, as a fraction of the typical one. It bounds the noise in steps.
 _FLATTEST = 0.05
 #: An angle that does not act on the reference is taken to have this fraction instead, since the

@@ -39,11 +39,13 @@ _MOST_DOUBT = 10.0
 _RESTLESS = 0.5
 #: The Hessian is stiffened once a step has overshot by this many standard errors.
 _OVERSHOOT = 3.0
-#: With angles of a radian, the couplings at the reference are this much too strong.
-_FADING = 0.3
-#: Large angles bring soft modes that hide energy from the model. The factor exp(0.8 Σ θ⁴), up to
-#: 50, covers what H₂, H₄ and LiH hide out to three times their bond lengths.
-_HIDING_RATE, _MOST_HIDING = 0.8, 50.0
+#: Far from the reference its couplings are too strong: by this fraction times Σ θ⁴, up to half.
+_FADING, _MOST_FADING = 0.1, 0.5
+#: Large angles bring soft modes that hide energy from the model. The factor exp(0.6 Σ θ⁴), up to
+#: 50, covers what H₂, H₄ and LiH hide at about twice their bond lengths.
+_HIDING_RATE, _MOST_HIDING = 0.6, 50.0
+#: The true excess scatters about the model's by a third, and should mostly be under it.
+_CAUTION = 1.2
 #: Past a quarter turn, the reference is no longer the main determinant. A little more is borne.
 _LARGEST_ANGLE = 2.0
 #: The length of the longest start from which Newton's steps were seen to find the way back.
@@ -135,10 +137,11 @@ class Newton(Search):
         return step
 
     def _hessian(self) -> np.ndarray:
-        return self.model.positive_hessian(_FADING * min(1, (self.position**4).sum()))
+        return self.model.positive_hessian(min(_FADING * (self.position**4).sum(), _MOST_FADING))
 
     def _hiding(self) -> float:
-        return float(np.exp(min(_HIDING_RATE * (self.position**4).sum(), np.log(_MOST_HIDING))))
+        exponent = min(_HIDING_RATE * (self.position**4).sum(), np.log(_MOST_HIDING))
+        return _CAUTION * float(np.exp(exponent))
 
     def _costs(self) -> np.ndarray:
         return np.diag(np.linalg.inv(self._hessian())) / 2

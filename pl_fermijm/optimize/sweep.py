@@ -1,4 +1,4 @@
-"""One sweep of the descent: a run of rounds with equal shots and falling momentum."""
+"""One sweep of the descent: a run of rounds with falling noise and falling momentum."""
 
 from dataclasses import dataclass
 
@@ -13,6 +13,9 @@ FEWEST_ROUNDS, _MOST_ROUNDS = 12, 150
 _LONGEST_MEMORY = 1 / 6
 #: The last steps of a sweep, kept up for all of it, would add up to this many plain steps.
 _LAST_STEPS = 3.0
+#: A hot sweep's first round has this fraction of the usual shots, and its rounds grow over the
+#: second fraction of its shots. Their noise carries the angles out of shallow minima.
+_HOTTEST, _COOLING = 0.02, 0.2
 #: From this point of a sweep on the angles have nearly settled, and their energy is noted.
 _SETTLED = 0.7
 
@@ -24,9 +27,10 @@ class Sweep:
     Attributes:
         length: the number of plain steps, without momentum, that its shots can steer.
         noise_cost: the energy that its noise would cost if the angles did not act together.
-        positions: a row for each round.
+        positions: a row for each round, once the rounds have their usual shots.
         energies, energy_variances: of the rounds after the angles have settled.
-        travelled: the number of plain steps that its rounds have been worth so far.
+        travelled: the number of plain steps that those rounds have been worth.
+        is_hot: whether it begins with noisy rounds, as all but the first sweep do.
     """
 
     shots: float
@@ -38,6 +42,7 @@ class Sweep:
     energy_variances: np.ndarray
     spent: int = 0
     travelled: float = 0.0
+    is_hot: bool = False
 
     @classmethod
     def start(cls, shots: float, smallest_round: int, length: float, noise_cost: float) -> "Sweep":
@@ -53,6 +58,14 @@ class Sweep:
     def is_over(self) -> bool:
         return self.spent > self.shots * (1 - 0.5 / self.rounds)
 
+    @property
+    def next_shots(self) -> float:
+        """A hot sweep begins with rounds of few shots, which grow until they are the usual ones."""
+        usual = self.shots / self.rounds
+        if not self.is_hot:
+            return usual
+        return usual * min(_HOTTEST + self.spent / self.shots / _COOLING, 1)
+
     def memory(self, rate: float) -> float:
         """For how many rounds a gradient acts. Under 1, it is the fraction of a step to take."""
         first = min(2 * self.length / rate / self.rounds, max(_LONGEST_MEMORY * self.rounds, 1))
@@ -60,9 +73,10 @@ class Sweep:
         return float(first * (last / first) ** ((self.spent / self.shots) ** 2))
 
     def note(self, reading: Reading, plain_steps: float) -> None:
-        earlier = self.positions.reshape(-1, len(reading.position))
-        self.positions = np.vstack([earlier, reading.position])
-        self.travelled += plain_steps
+        if not self.is_hot or self.spent >= _COOLING * self.shots:
+            earlier = self.positions.reshape(-1, len(reading.position))
+            self.positions = np.vstack([earlier, reading.position])
+            self.travelled += plain_steps
         self.spent += reading.shots
         if self.is_settled or self.is_over:
             self.energies = np.append(self.energies, reading.energy)

@@ -1,7 +1,9 @@
 """Whole runs of minimize on simulators."""
 
 import json
+import shutil
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pennylane as qp
@@ -122,6 +124,14 @@ def test_any_ansatz_works_from_measured_curvatures(problem, x0):
 def test_far_starts_and_functions_of_x(angle, x0):
     problem = one_double(angle)
     assert_solved(problem, fjm.minimize(problem.qnode(), x0, seed=5))
+
+
+def test_single_precision_and_a_nonlinear_angle_in_jax():
+    jnp = pytest.importorskip("jax.numpy")
+    problem = one_double(jnp.tanh)
+    result = fjm.minimize(problem.qnode(), jnp.array(0.0, "float32"), seed=16)
+    assert result.converged
+    assert one_double(np.tanh).energy(float(result.x)) - ground_energy(problem.hamiltonian) < BOUND
 
 
 def test_uccsd_and_pytorch():
@@ -245,6 +255,18 @@ def test_a_killed_run_goes_on_as_if_nothing_had_happened(x0, tmp_path):
     longer = fjm.minimize(qnode, x0, **options | {"max_shots": 12_000})
     assert longer.shots == 12_000
     assert len(longer.history) > len(whole.history)
+
+
+@pytest.mark.parametrize(("name", "x0"), [("newton", 0.0), ("descent", 2.9)])
+def test_a_checkpoint_of_version_1_goes_on(name, x0, tmp_path):
+    """Each file is from a run of this problem that was killed after three rounds."""
+    problem = Problem(lambda x: qp.RY(x, 0), 0.1 * qp.X(0) - 0.5 * qp.Z(0), 1)
+    path = shutil.copy(Path(__file__).parent / "fixtures" / f"version1_{name}.json", tmp_path)
+    saved = json.loads(Path(path).read_text())["state"]
+    assert saved["search"]["class"].lower() == name
+    result = fjm.minimize(problem.qnode(), x0, checkpoint=path)
+    assert result.history[2].shots == saved["shots"]
+    assert_solved(problem, result)
 
 
 def refused(qnode, x0, match, error=ValueError, **options):

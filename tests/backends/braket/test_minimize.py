@@ -1,5 +1,7 @@
 """minimize against the stand-in for Braket, which checks every limit and keeps the bill."""
 
+import warnings
+
 import pennylane as qp
 import pytest
 
@@ -13,6 +15,13 @@ from tests.backends.braket.stand_in import Service
 def run(service, x0=0.0, max_dollars=None, **options):
     qnode = qp.QNode(chain(2).circuit, connect(service, max_dollars=max_dollars))
     return fjm.minimize(qnode, x0, seed=1, **options)
+
+
+def test_a_billed_run_with_no_limit_warns_before_it_pays():
+    service = Service(properties.ionq())
+    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="is billed"):
+        run(service)
+    assert not service.tasks
 
 
 def test_a_round_is_one_task_within_the_least_shots():
