@@ -27,7 +27,7 @@ from pl_fermijm.mitigation.sectors import (
 )
 
 _ZERO = 1e-10
-#: This holds all determinants of 16 spin orbitals at half filling, and takes a second to follow.
+#: This holds all determinants of 16 spin orbitals with four electrons of each spin.
 _MOST_REACHED = 5000
 
 

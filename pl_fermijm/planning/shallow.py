@@ -33,7 +33,7 @@ Pairing = dict[int, int]
 _BLUR = 0.03
 #: The model's covariances come from this many of its outcomes, and this much of the mixed state.
 _MODEL_SHOTS, _MIXED = 2000, 0.01
-#: Shares and weights are fitted to each other in turn. Further rounds gain under 2%.
+#: Shares and weights are fitted to each other in turn. The variance is flat near its least.
 _ROUNDS = 3
 #: Every setting keeps this fraction of an even share, in case the model is wrong.
 _EVEN_SHARE = 0.05

@@ -1,7 +1,7 @@
 """The standard deviation of one shot of each circuit, as predicted for splitting the shots.
 
 A plan is made for states near the lowest. A calibration circuit is further from it, and its shots
-can spread several times as far. On a few modes that is computed, which saves about a third of the
+can spread several times as far. On a few modes that is computed, which saves up to a third of the
 shots. No estimate and no error bar depends on it.
 """
 
