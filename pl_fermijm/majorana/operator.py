@@ -9,9 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from pl_fermijm.majorana.conversion import converters, place
-from pl_fermijm.majorana.mappings import (
-    encoded_terms,
-)
+from pl_fermijm.majorana.mappings import encoded_terms
 from pl_fermijm.majorana.sums import MajoranaSum, check_size, index_tuples, real_coefficients
 from pl_fermijm.majorana.terms import Terms
 

@@ -45,7 +45,8 @@ class Learner:
         self._calls, self._fresh = self._calls + 1, False
         if self._calls in (1, 2, 4) or self._calls % _LONGEST_WAIT == 0:
             self.plan = self._replanned()
-        self._scatter = [_MEMORY * scatter for scatter in self._scatter]
+        for scatter in self._scatter:
+            scatter *= _MEMORY  # In place, since a large molecule's take gigabytes.
         self._counts *= _MEMORY
 
     def _replanned(self) -> Plan:

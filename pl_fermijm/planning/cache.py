@@ -126,11 +126,11 @@ class PlanCache:
         if options.plan is not None:
             return reused_plan(options.plan, terms, options.max_circuits, mix)
         if mix is None:
-            plan = cached_plan(terms, order, options, initial)
-        else:
-            warm = replace(options, plan=last if last and last.designs else None, wire_order=None)
-            plan = new_plan(terms, order, warm, mix, initial)
-        return plan
+            return cached_plan(terms, order, options, initial)
+        # Only a search for matchgates gains by a start. Any other would fix the scheme for good.
+        searched = last is not None and bool(last.designs) and last.has_matchgates
+        warm = replace(options, plan=last if searched else None, wire_order=None)
+        return new_plan(terms, order, warm, mix, initial)
 
 
 def _bits(initial: InitialState | None) -> bytes | None:

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from pl_fermijm.majorana.jordan_wigner import on_qubits
-from pl_fermijm.majorana.mappings import (
-    JORDAN_WIGNER,
-)
+from pl_fermijm.majorana.mappings import JORDAN_WIGNER
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.planning.options import Options
 from pl_fermijm.planning.problem import Problem, require_size
@@ -17,7 +15,6 @@ from pl_fermijm.planning.references import InitialState
 from pl_fermijm.planning.states import Measured
 from pl_fermijm.planning.strategies import STRATEGIES
 from pl_fermijm.planning.strategy import Strategy
-from pl_fermijm.plans.basis import Gaussian
 from pl_fermijm.plans.plan import Plan
 
 
@@ -35,7 +32,7 @@ def new_plan(
         problem = replace(problem, initial=replace(initial, values=bits) if bits.any() else None)
     if problem.mapping != JORDAN_WIGNER and strategy.uses_matchgates:
         plan = _cheapest(strategy, problem.decoded())
-        if _has_matchgates(plan):
+        if plan.has_matchgates:
             return plan
         # One-qubit bases gain nothing from the decoding CNOTs.
     return _cheapest(strategy, problem)
@@ -68,14 +65,13 @@ def _cheapest(strategy: Strategy, problem: Problem) -> Plan:
     return min(strategy.propose(problem), key=lambda proposal: proposal.cost).plan
 
 
-def _has_matchgates(plan: Plan) -> bool:
-    fixed = any(isinstance(setting.basis, Gaussian) for setting in plan.fixed)
-    return fixed or any(setting.ensemble.gaussian for setting in plan.framed)
-
-
 def _strategy(options: Options) -> Strategy:
-    """A plan of one blind scheme passes that scheme on to the plan that it starts."""
+    """A plan of one blind scheme, or with no matchgates, passes its scheme on to the next plan."""
     start = options.plan
-    if start and options.reference is None and len(start.settings) == len(start.framed) == 1:
-        return STRATEGIES[start.scheme]
-    return STRATEGIES[options.scheme]
+    if start is None or not start.settings or start.scheme not in STRATEGIES:
+        return options.strategy
+    if STRATEGIES[start.scheme].blind:
+        passes_on = options.reference is None and len(start.settings) == 1
+    else:
+        passes_on = not start.has_matchgates
+    return STRATEGIES[start.scheme] if passes_on else options.strategy

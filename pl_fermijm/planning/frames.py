@@ -36,8 +36,10 @@ class Frames:
 
     @classmethod
     def of(cls, plan: Plan) -> "Frames":
-        """The ensembles that a plan has."""
+        """The ensembles that a plan has. One without matchgates gains none."""
         given = {setting.ensemble.scheme: setting.ensemble for setting in plan.framed}
+        if plan.settings and not plan.has_matchgates:
+            return cls(QubitEnsemble.scheme, given=given)
         schemes = [name for name in (plan.scheme, ShadowEnsemble.scheme) if name in given]
         return cls(next(iter(schemes), cls.scheme), QubitEnsemble.scheme in given, given)
 

@@ -11,9 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pl_fermijm.majorana.conversion import checked_order
-from pl_fermijm.majorana.mappings import (
-    MAPPINGS,
-)
+from pl_fermijm.majorana.mappings import MAPPINGS
 from pl_fermijm.planning.states import Measured
 from pl_fermijm.planning.strategies import STRATEGIES
 from pl_fermijm.planning.strategy import Strategy
@@ -136,6 +134,7 @@ class Options:
             arrays.append(self.reference.as_reference().quadratic)
         if self.plan is not None:
             names += [self.plan.scheme, self.plan.wires, self.plan.wire_order, self.plan.n_circuits]
+            names.append(self.plan.max_circuits)
             bases = [setting.basis for setting in self.plan.fixed]
             arrays += [b.rotation if isinstance(b, Gaussian) else b.axes for b in bases]
             arrays.append(self.plan.shares)

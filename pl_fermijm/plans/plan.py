@@ -18,6 +18,7 @@ from pl_fermijm.majorana.mappings import (
 )
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.plans import encoding, files
+from pl_fermijm.plans.basis import Gaussian
 from pl_fermijm.plans.batch import default_frames
 from pl_fermijm.plans.determinant import determinant_variance, occupations_on_modes
 from pl_fermijm.plans.setting import FixedSetting, FramedSetting, Setting
@@ -81,6 +82,12 @@ class Plan:
     @cached_property
     def shares(self) -> np.ndarray:
         return np.array([setting.share for setting in self.settings])
+
+    @property
+    def has_matchgates(self) -> bool:
+        """Whether any setting has a Gaussian basis change, rather than one-qubit turns."""
+        fixed = any(isinstance(setting.basis, Gaussian) for setting in self.fixed)
+        return fixed or any(setting.ensemble.gaussian for setting in self.framed)
 
     @property
     def decoded_mapping(self) -> str:
