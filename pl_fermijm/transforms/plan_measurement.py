@@ -5,6 +5,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from pl_fermijm.interop.fcidump import Fcidump
+from pl_fermijm.majorana.mappings import JORDAN_WIGNER
 from pl_fermijm.majorana.operator import as_terms
 from pl_fermijm.planning.cache import cached_plan
 from pl_fermijm.planning.costs import warn_if_costly
@@ -30,6 +31,8 @@ def plan_measurement(observable: Any, /, **options: Unpack[OptionKeywords]) -> P
             'mitigate=True and reference="adaptive" act while a plan runs. Pass them to '
             "joint_measurement or estimate, beside plan."
         )
+    if checked.plan is not None and checked.plan.mapping != JORDAN_WIGNER:
+        checked = checked.updated(mapping=checked.plan.mapping)
     if isinstance(observable, Fcidump):
         observable, checked = observable.majorana(), _with_reference(checked, observable.hf_state)
     plan = cached_plan(*as_terms(observable, checked.order(None), checked.mapping), checked)

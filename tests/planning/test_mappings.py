@@ -115,6 +115,13 @@ def test_a_saved_plan_and_the_tapes_decode_too(tmp_path):
         fjm.joint_measurement(tape, plan=plan, mapping="parity")
 
 
+def test_a_warm_start_passes_its_mapping_on():
+    observable, state = mapped("H2", "parity")
+    start = fjm.plan_measurement(observable)
+    plan = fjm.plan_measurement(molecule("H2").interaction, plan=start)
+    assert plan.mapping == "parity" and plan.variance(state) < 1.5 * start.variance(state)
+
+
 def test_words_that_move_no_electrons_are_not_taken_for_a_mapping():
     for observable in (qp.Z(0) @ qp.Z(1) @ qp.Z(2), qp.X(0) + qp.Z(0) @ qp.Z(1)):
         assert fjm.plan_measurement(observable).mapping == "jordan_wigner"
