@@ -17,7 +17,6 @@ validation:
   anchors: warn
 
 markdown_extensions:
-  - def_list
   - pymdownx.highlight
   - pymdownx.superfences
   - toc:
