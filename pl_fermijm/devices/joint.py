@@ -286,8 +286,8 @@ class JointDevice(DifferentiableDevice):
 def _estimates(values: Values, run: Run) -> list[Estimate]:
     errors = np.sqrt(np.asarray(values.variances))
     shots, circuits = values.shots or run.shots, run.circuits
-    pairs = zip(values.means.tolist(), errors.tolist(), strict=True)
-    return [
-        Estimate(value, error, shots, circuits, {key: v[:, k] for key, v in values.shared.items()})
-        for k, (value, error) in enumerate(pairs)
-    ]
+    estimates = []
+    for k, (value, error) in enumerate(zip(values.means.tolist(), errors.tolist(), strict=True)):
+        shared = {source: multiples[:, k] for source, multiples in values.shared.items()}
+        estimates.append(Estimate(value, error, shots, circuits, shared, values.reuse))
+    return estimates

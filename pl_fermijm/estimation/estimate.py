@@ -43,6 +43,8 @@ class Estimate:
     circuits: int
     # Internal: by their source, its multiples of errors of variance 1 that other estimates share.
     _shared: Mapping[str, np.ndarray] = field(default_factory=dict, compare=False)
+    # Internal: the shots behind those errors, in multiples of the ones that this call added.
+    _reuse: float = field(default=1.0, compare=False)
 
     def __float__(self) -> float:
         return float(self.value)
@@ -55,6 +57,19 @@ class Estimate:
         return (
             f"<Estimate: {value} ± {error} from {self.shots:,} shots in {self.circuits:,} circuits>"
         )
+
+
+def shared_variance(estimate: Estimate) -> float:
+    """The part of its variance that comes from errors which other estimates have too."""
+    return float(sum(part @ part for part in estimate._shared.values()))
+
+
+def pooling_variance(estimate: Estimate) -> float:
+    """The variance by which to weigh it beside earlier calls, whose calibration it may reuse.
+
+    Only this call's part of the calibration is news, so no shot counts twice in the pool.
+    """
+    return estimate.std_error**2 + (estimate._reuse - 1) * shared_variance(estimate)
 
 
 def values(plan: Plan, samples: Sequence[Sample]) -> np.ndarray:

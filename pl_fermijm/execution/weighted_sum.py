@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from pennylane.tape import QuantumScript
 
-from pl_fermijm.estimation.estimate import Estimate
+from pl_fermijm.estimation.estimate import Estimate, shared_variance
 from pl_fermijm.execution.schedule import apportion
 
 
@@ -51,7 +51,7 @@ class WeightedSum:
         variance = 0.0
         shared: dict[str, np.ndarray] = {}
         for weight, estimate in zip(self.weights, estimates, strict=True):
-            own = estimate.std_error**2 - sum(part @ part for part in estimate._shared.values())
+            own = estimate.std_error**2 - shared_variance(estimate)
             variance += weight**2 * max(own, 0.0)
             for source, part in estimate._shared.items():
                 shared[source] = shared.get(source, 0.0) + weight * part
@@ -62,4 +62,5 @@ class WeightedSum:
             shots=sum(estimate.shots for estimate in estimates),
             circuits=sum(estimate.circuits for estimate in estimates),
             _shared=shared,
+            _reuse=max(estimate._reuse for estimate in estimates),
         )

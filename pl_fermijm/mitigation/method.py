@@ -32,12 +32,14 @@ class Values(NamedTuple):
         shared: the part of the variances that other results of the call have too. For each source,
             shape (m, K): the estimates' multiples of m independent errors of variance 1.
         shots: those that the result has paid for, where they are not just those of its run.
+        reuse: the shots behind the shared errors, in multiples of the ones that this call added.
     """
 
     means: np.ndarray
     variances: np.ndarray | None = None
     shared: Mapping[str, np.ndarray] = MappingProxyType({})
     shots: int | None = None
+    reuse: float = 1.0
 
 
 class Mitigation(ABC):

@@ -8,7 +8,7 @@ from pennylane.tape import QuantumScript
 
 from pl_fermijm.devices.joint import JointDevice
 from pl_fermijm.devices.shifted import marked
-from pl_fermijm.estimation.estimate import Estimate
+from pl_fermijm.estimation.estimate import Estimate, pooling_variance
 from pl_fermijm.execution.weighted_sum import WeightedSum
 from pl_fermijm.optimize.ansatz import Ansatz
 from pl_fermijm.optimize.derivatives import Rule, rules_for
@@ -48,7 +48,7 @@ class Noise:
         """Pool the variances, because one from few shots would bias a mean that it weighs."""
         shots = max(estimate.shots, 1)
         self.shots[row] = _FORGETTING * self.shots[row] + shots
-        measured = max(estimate.std_error**2 * shots, _LEAST_VARIANCE)
+        measured = max(pooling_variance(estimate) * shots, _LEAST_VARIANCE)
         self.variances[row] += (measured - self.variances[row]) * shots / self.shots[row]
 
 

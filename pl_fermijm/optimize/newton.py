@@ -7,6 +7,7 @@ zero, so the signs and the values of the angles come from the shots.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtri
 
 from pl_fermijm.optimize.allocation import Allocation
 from pl_fermijm.optimize.belief import THIRD_ORDER, Belief, Evidence
@@ -46,6 +47,8 @@ _FADING, _MOST_FADING = 0.1, 0.5
 _HIDING_RATE, _MOST_HIDING = 0.6, 50.0
 #: The true excess scatters about the model's by a third, and should mostly be under it.
 _CAUTION = 1.2
+#: The chance that noise alone leaves twice the estimated excess. It matters where few angles count.
+_BAD_LUCK = 0.04
 #: Past a quarter turn, the reference is no longer the main determinant. A little more is borne.
 _LARGEST_ANGLE = 2.0
 #: The length of the longest start from which Newton's steps were seen to find the way back.
@@ -107,7 +110,7 @@ class Newton(Search):
     def request(self, allowance: Allowance) -> Request | None:
         belief, costs = self._belief(), self._costs()
         allocation = Allocation(costs, belief.variances, allowance.variances, allowance.least)
-        enough = _MARGIN * allowance.tolerance / self._hiding()
+        enough = _MARGIN * allowance.tolerance / self._safety(belief)
         total = allocation.total_for(max(_AIM * self._loss(belief), enough))
         spent, left = allowance.spent, allowance.left
         if spent:
@@ -131,7 +134,8 @@ class Newton(Search):
         step = shortened(-np.linalg.solve(self._hessian() + self.stiffening, gradient))
         self.position = self.position + step
         # No round has checked this step yet, so it must be small before the excess can be.
-        self.excess = max(self._loss(self._belief()) * self._hiding(), -float(gradient @ step) / 2)
+        belief = self._belief()
+        self.excess = max(self._loss(belief) * self._safety(belief), -float(gradient @ step) / 2)
         if not self.model.active.all():
             self.excess = np.inf
         return step
@@ -139,9 +143,14 @@ class Newton(Search):
     def _hessian(self) -> np.ndarray:
         return self.model.positive_hessian(min(_FADING * (self.position**4).sum(), _MOST_FADING))
 
-    def _hiding(self) -> float:
-        exponent = min(_HIDING_RATE * (self.position**4).sum(), np.log(_MOST_HIDING))
-        return _CAUTION * float(np.exp(exponent))
+    def _safety(self, belief: Belief) -> float:
+        """The factor from the model's mean loss to the excess that is reported."""
+        hiding = np.exp(min(_HIDING_RATE * (self.position**4).sum(), np.log(_MOST_HIDING)))
+        # The loss is a sum of squared Gaussians, and about a χ² with these degrees of freedom.
+        losses = self._costs() * belief.variances
+        freedom = losses.sum() ** 2 / (losses @ losses)
+        unlucky = chdtri(freedom, _BAD_LUCK) / freedom
+        return float(_CAUTION * hiding * max(unlucky / 2, 1))
 
     def _costs(self) -> np.ndarray:
         return np.diag(np.linalg.inv(self._hessian())) / 2

@@ -5,6 +5,7 @@ import pennylane as qp
 import pytest
 
 import pl_fermijm as fjm
+from pl_fermijm.estimation.estimate import pooling_variance, shared_variance
 from pl_fermijm.execution.experiment import Run
 from pl_fermijm.execution.weighted_sum import WeightedSum
 from pl_fermijm.mitigation.calibrated import method
@@ -34,6 +35,15 @@ def test_later_calls_spend_less_on_calibration_until_it_expires(monkeypatch):
     first, _, third, last = map(state_shots, answers)
     assert third > 1.8 * first and last == first
     assert results[2].std_error < 0.8 * results[0].std_error
+
+
+def test_a_pool_of_calls_counts_their_shared_calibration_once():
+    run, _ = h2_node(6, 4_000)
+    calls = [run(0.35) for _ in range(12)]
+    floor = shared_variance(calls[-1])  # That of all the calibration together.
+    pooled = 1 / sum(1 / pooling_variance(call) for call in calls)
+    as_if_independent = 1 / sum(call.std_error**-2 for call in calls)
+    assert as_if_independent < 0.7 * floor < pooled < 1.5 * floor
 
 
 def test_a_run_that_leans_on_earlier_calls_is_enough_by_itself(tmp_path):

@@ -15,7 +15,7 @@ from tests.optimize.problems import Problem, chain, ground_energy, one_double, s
 
 TOLERANCE = 1.6e-3
 #: The excess of a converged run is a sum of squared Gaussians whose mean is under the tolerance.
-#: With one angle, which is the worst case, it passes this bound once in 400 runs.
+#: With one angle, which is the worst case, it passes this bound in under one run of 400.
 BOUND = 9 * TOLERANCE
 
 
@@ -42,13 +42,15 @@ def test_h4_reaches_chemical_accuracy(bond, shots, ansatz_error):
 
 
 def test_the_estimated_excess_is_honest_and_the_energy_unbiased():
-    problem, runs = one_double(), 30
+    problem, runs = one_double(), 60
     results = [fjm.minimize(problem.qnode(), 0.0, seed=seed) for seed in range(runs)]
     energies = np.array([problem.energy(result.x) for result in results])
     excesses = energies - ground_energy(problem.hamiltonian)
     assert all(result.converged for result in results)
-    # One squared Gaussian has a deviation of √2 times its mean.
-    assert excesses.mean() < TOLERANCE * (1 + 3 * np.sqrt(2 / runs))
+    # One squared Gaussian has a deviation of √2 times its mean. To pass twice the tolerance in
+    # under a tenth of the runs, that mean must be well under the tolerance: we aim at 0.4 of it.
+    assert excesses.mean() < 0.4 * TOLERANCE * (1 + 4 * np.sqrt(2 / runs))
+    assert np.mean(excesses < 2 * TOLERANCE) >= 0.9
     errors = [
         (r.energy.value - e) / r.energy.std_error for r, e in zip(results, energies, strict=True)
     ]

@@ -101,12 +101,14 @@ class Calibrated(Mitigation):
         means = estimator.values() + runs[0].schedules[0].plan.terms.constants
         if not errors:
             return [Values(row) for row in means]
+        added = sum(each.reading.shots.sum() for each in new.values())
+        reuse = float(estimator.nodes.shots.sum() / added) if added else 1.0
         results = []
         for row, own in enumerate(estimator.own_variances()):
             shared = estimator.shared_errors(row)
             variances = own + (shared**2).sum(axis=0)
             results.append(
-                Values(means[row], variances, {name.hex(): shared}, int(ledger.paid[row]))
+                Values(means[row], variances, {name.hex(): shared}, int(ledger.paid[row]), reuse)
             )
         return results
 
