@@ -7,8 +7,8 @@ import numpy as np
 import pennylane as qp
 from pennylane.devices import ExecutionConfig, MCMConfig
 from pennylane.exceptions import DeviceError
-from pennylane.operation import Channel, Operator
-from pennylane.ops import MidMeasure
+from pennylane.operation import Channel, Operation, Operator, StatePrepBase
+from pennylane.ops import Conditional, MidMeasure
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 from pennylane_lightning.lightning_qubit import LightningQubit
@@ -18,6 +18,8 @@ from pl_fermijm.interop.pennylane_private import lightning_supports
 
 #: The most wires in one preparation. Its state vector then takes 16 GiB.
 MAX_WIRES = 30
+#: Up to this many wires, one matrix is quicker to apply than a gate's decomposition.
+_MOST_MATRIX_WIRES = 4
 
 _DEFERRED = ExecutionConfig(mcm_config=MCMConfig(mcm_method="deferred"))
 
@@ -49,16 +51,30 @@ def run_plain(
 
 
 def _in_few_gates(operation: Operator) -> list[Operator]:
-    """A fermionic excitation as a plain one between CZs. PennyLane would take a hundred gates."""
-    if isinstance(operation, qp.UCCSD | qp.kUpCCGSD):
-        return [gate for part in operation.decomposition() for gate in _in_few_gates(part)]
-    if isinstance(operation, qp.FermionicSingleExcitation):
-        plain = qp.SingleExcitation(-operation.data[0], excited_wires(operation))
-    elif isinstance(operation, qp.FermionicDoubleExcitation):
-        plain = qp.DoubleExcitation(operation.data[0], excited_wires(operation))
-    else:
+    """A gate or template that lightning lacks, in gates that it has.
+
+    PennyLane would take a hundred gates for a fermionic excitation, and milliseconds for each
+    ``FermionicSWAP``. What has no decomposition is left to it.
+    """
+    if lightning_supports(operation) or isinstance(operation, StatePrepBase | Conditional):
         return [operation]
-    signs = [qp.CZ([wire, plain.wires[0]]) for wire in operation.wires if wire not in plain.wires]
+    if isinstance(operation, qp.FermionicSingleExcitation | qp.FermionicDoubleExcitation):
+        return _between_signs(operation)
+    if not (isinstance(operation, Operation) and operation.has_decomposition):
+        return [operation]
+    if operation.has_matrix and 0 < len(operation.wires) <= _MOST_MATRIX_WIRES:
+        return [qp.QubitUnitary(operation.matrix(), operation.wires)]
+    return [gate for part in operation.decomposition() for gate in _in_few_gates(part)]
+
+
+def _between_signs(excitation: Operator) -> list[Operator]:
+    """A fermionic excitation as a plain one between CZs."""
+    wires, (angle,) = excited_wires(excitation), excitation.data
+    if len(wires) == 2:
+        plain = qp.SingleExcitation(-angle, wires)
+    else:
+        plain = qp.DoubleExcitation(angle, wires)
+    signs = [qp.CZ([wire, wires[0]]) for wire in excitation.wires if wire not in wires]
     return [*signs, plain, *signs]
 
 

@@ -100,7 +100,8 @@ class PennyLaneBackend(Backend):
         state, qubits = prepare(job.operations, list(wires))
         if len(state) != 2 ** len(wires):
             return job.operations
-        return (qp.StatePrep(state, [wires[i] for i in np.argsort(qubits)], validate_norm=False),)
+        # Angles in single precision can leave the norm further from 1 than default.qubit allows.
+        return (qp.StatePrep(state, [wires[i] for i in np.argsort(qubits)], normalize=True),)
 
     def _tapes(self, job: Job, operations: tuple[Operator, ...]) -> Iterator[QuantumScript]:
         for batch in job.batches:

@@ -120,6 +120,33 @@ def test_prepares_templates_and_idle_wires():
     assert abs(np.vdot(state.reshape([2] * 5).transpose(qubits), expected)) == pytest.approx(1)
 
 
+ANGLES = np.random.default_rng(0).normal(size=(2, 2, 2))
+
+
+@pytest.mark.parametrize(
+    "gate",
+    [
+        qp.FermionicSWAP(0.7, [3, 1]),
+        qp.OrbitalRotation(0.4, [4, 0, 2, 5]),
+        qp.adjoint(qp.FermionicSWAP(0.7, [0, 1])),
+        qp.ctrl(qp.FermionicSWAP(0.7, [0, 1]), [5], [0]),
+        qp.FermionicSingleExcitation(0.5, range(1, 5)),
+        qp.FermionicDoubleExcitation(0.5, [0, 1, 2], [3, 4, 5]),
+        qp.GateFabric(ANGLES, range(6), qp.qchem.hf_state(2, 6), include_pi=True),
+        qp.TrotterProduct(qp.X(0) @ qp.Y(2) + 0.3 * qp.Z(2), 0.6, 2),
+        qp.QFT(range(5)),
+    ],
+    ids=lambda gate: gate.name,
+)
+def test_gates_that_lightning_lacks_give_pennylanes_state(gate):
+    gates = [*(qp.Rot(wire, 1.0, 0.3, wire) for wire in range(6)), gate]
+    tape = qp.tape.QuantumScript(gates, [qp.state()])
+    (expected,) = qp.execute([tape], qp.device("default.qubit", wires=6))
+    state, qubits = prepare(gates, range(6))
+    assert qubits == list(range(6))
+    assert abs(np.vdot(expected, state)) == pytest.approx(1, abs=1e-12)
+
+
 def test_simulates_the_preparation_once_for_a_frame_a_shot(monkeypatch):
     calls = []
     monkeypatch.setattr(backend, "prepare", lambda *args: calls.append(args) or prepare(*args))
