@@ -9,9 +9,7 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from pl_fermijm.majorana.jordan_wigner import frame_to_pauli
-from pl_fermijm.majorana.mappings import (
-    decoding_cnots,
-)
+from pl_fermijm.majorana.mappings import decoding_cnots
 from pl_fermijm.majorana.matchgates import Matchgate
 from pl_fermijm.majorana.network import Network, measurement_network
 from pl_fermijm.plans.basis import Basis, Local

@@ -14,11 +14,7 @@ from pl_fermijm.estimation.error_bars import BlockEstimates, clustered
 from pl_fermijm.estimation.estimate import Estimate
 from pl_fermijm.estimation.least_squares import may_solve, solved
 from pl_fermijm.estimation.provenance import Provenance
-from pl_fermijm.majorana.mappings import (
-    JORDAN_WIGNER,
-    MAPPINGS,
-    decoded_terms,
-)
+from pl_fermijm.majorana.mappings import JORDAN_WIGNER, MAPPINGS, decoded_terms
 from pl_fermijm.majorana.operator import as_terms
 from pl_fermijm.majorana.subsets import by_size, rank
 from pl_fermijm.majorana.terms import even_monomials

@@ -10,12 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pl_fermijm.majorana.mappings import (
-    JORDAN_WIGNER,
-    MAPPINGS,
-    decoded_state,
-    encoded_bits,
-)
+from pl_fermijm.majorana.mappings import JORDAN_WIGNER, MAPPINGS, decoded_state, encoded_bits
 from pl_fermijm.majorana.terms import Terms
 from pl_fermijm.plans import encoding, files
 from pl_fermijm.plans.basis import Gaussian

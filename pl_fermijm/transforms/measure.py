@@ -18,9 +18,7 @@ from pl_fermijm.execution.call import Call
 from pl_fermijm.execution.identity import Fingerprint
 from pl_fermijm.interop.observables import is_joint, read
 from pl_fermijm.majorana.conversion import order_for_wires
-from pl_fermijm.majorana.mappings import (
-    JORDAN_WIGNER,
-)
+from pl_fermijm.majorana.mappings import JORDAN_WIGNER
 from pl_fermijm.planning.options import OptionKeywords
 from pl_fermijm.planning.recognition import find_mapping
 from pl_fermijm.planning.strategies import STRATEGIES

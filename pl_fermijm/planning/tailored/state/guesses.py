@@ -16,12 +16,7 @@ from pl_fermijm.majorana.gaussian import (
 )
 from pl_fermijm.majorana.subsets import rank, subsets
 from pl_fermijm.majorana.terms import Terms
-from pl_fermijm.planning.references import (
-    Moments,
-    Occupations,
-    Reference,
-    StateVector,
-)
+from pl_fermijm.planning.references import Moments, Occupations, Reference, StateVector
 from pl_fermijm.planning.tailored.operators.algebra import Algebra
 from pl_fermijm.planning.tailored.state.determinants import (
     Expansion,

@@ -8,25 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pl_fermijm.majorana.gaussian import (
-    mode_values,
-    product_covariance,
-)
-from pl_fermijm.planning.references import (
-    InitialState,
-    Reference,
-)
+from pl_fermijm.majorana.gaussian import mode_values, product_covariance
+from pl_fermijm.planning.references import InitialState, Reference
 from pl_fermijm.planning.tailored import tuning
 from pl_fermijm.planning.tailored.operators.algebra import Algebra
-from pl_fermijm.planning.tailored.state.determinants import (
-    Expansion,
-    add_covariance,
-)
-from pl_fermijm.planning.tailored.state.guesses import (
-    Guess,
-    ground_state,
-    guess_state,
-)
+from pl_fermijm.planning.tailored.state.determinants import Expansion, add_covariance
+from pl_fermijm.planning.tailored.state.guesses import Guess, ground_state, guess_state
 from pl_fermijm.planning.tailored.state.mean_field import diagonal_part
 from pl_fermijm.planning.tailored.state.wick import gaussian_covariance
 
