@@ -49,12 +49,17 @@ class Study:
         measure = MEASUREMENTS[measurement]
         return self.kept(measurement, lambda: measure(self.problem, self.landscape))
 
-    def runs(self, count, target=None):
+    def runs(self, count, target=None, max_shots=None):
         def run(seed):
-            return ours.on_device(self.problem, self.landscape, seed, target)
+            return self.kept(
+                f"run {target} {max_shots} {seed}",
+                lambda: ours.on_device(self.problem, self.landscape, seed, target, max_shots),
+            )
 
-        seeds = range(1 if self.tiny else count)
-        return [self.kept(f"run {target} {seed}", lambda seed=seed: run(seed)) for seed in seeds]
+        return [run(seed) for seed in range(1 if self.tiny else count)]
+
+    def budgeted_runs(self, count):
+        return self.runs(count, max_shots=self.problem.max_shots)
 
     def modelled(self):
         """For each budget and seed: the error, that to the nearest minimum, and converged."""
@@ -137,6 +142,11 @@ def shots_row(study):
     )
 
 
+def budget_row(study):
+    error = np.mean([run.error for run in study.budgeted_runs(10)])
+    return study.name, f"{study.problem.max_shots:,}", f"{1000 * error:.2f}"
+
+
 def dollars_row(study):
     cells, (peer_shots, _) = [study.name], best_peer(study, "joint", shots_to_tolerance)
     for target in TARGETS.values():
@@ -150,7 +160,7 @@ def others_row(study):
     for shots in (1e6, 1e7, 1e8):
         theirs, _ = best_peer(study, "joint", lambda curve, shots=shots: error_at(curve, shots))
         cells.append(f"{1000 * error_at(study.our_curve(), shots):.1f} / {1000 * theirs:.1f}")
-    return *cells, ", ".join(f"{1000 * run.error:.1f}" for run in study.runs(2))
+    return *cells, ", ".join(f"{1000 * run.error:.1f}" for run in study.budgeted_runs(2))
 
 
 def print_honesty(molecules, others):
@@ -183,6 +193,7 @@ def main():
 
     peers = ["best peer, joint measurement", "best peer, grouping"]
     table(["", "`minimize`", "its error (mHa)", *peers], map(shots_row, molecules))
+    table(["", "`max_shots`", "error (mHa)"], map(budget_row, molecules))
     sides = [f"{name}, {side}" for name in TARGETS for side in ("`minimize`", "best peer")]
     table(["dollars", *sides], map(dollars_row, molecules))
     table(["shots", "10⁶", "10⁷", "10⁸", "10⁶ on `fermijm.qubit`"], map(others_row, others))

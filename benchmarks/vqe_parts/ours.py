@@ -48,11 +48,11 @@ class LimitedBackend(SamplerBackend):
         return super().run(call, jobs)
 
 
-def on_device(problem, landscape, seed, target=None):
-    """With default options, and the problem's ``max_shots`` unless there is a target."""
-    device, max_shots = None, problem.max_shots
+def on_device(problem, landscape, seed, target=None, max_shots=None):
+    """With default options, on fermijm.qubit or within a target's limits."""
+    device = None
     if target is not None:
-        device, max_shots = JointDevice(LimitedBackend(problem.wires, target), problem.wires), None
+        device = JointDevice(LimitedBackend(problem.wires, target), problem.wires)
     began = time.process_time()
     result = fjm.minimize(
         problem.qnode(device), problem.start(seed), max_shots=max_shots, seed=seed

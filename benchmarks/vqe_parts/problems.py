@@ -16,7 +16,7 @@ class Problem:
 
     Attributes:
         spread: the standard deviation of the random start, or 0 for a start at zero.
-        max_shots: what ``minimize`` is allowed on fermijm.qubit.
+        max_shots: what ``minimize`` is allowed in the runs that have a budget.
     """
 
     ansatz: Callable
