@@ -101,7 +101,8 @@ class PennyLaneBackend(Backend):
         if len(state) != 2 ** len(wires):
             return job.operations
         # Angles in single precision can leave the norm further from 1 than default.qubit allows.
-        return (qp.StatePrep(state, [wires[i] for i in np.argsort(qubits)], normalize=True),)
+        state = state / np.linalg.norm(state)
+        return (qp.StatePrep(state, [wires[i] for i in np.argsort(qubits)], validate_norm=False),)
 
     def _tapes(self, job: Job, operations: tuple[Operator, ...]) -> Iterator[QuantumScript]:
         for batch in job.batches:

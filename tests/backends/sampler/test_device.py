@@ -147,6 +147,17 @@ def test_gates_that_lightning_lacks_give_pennylanes_state(gate):
     assert abs(np.vdot(expected, state)) == pytest.approx(1, abs=1e-12)
 
 
+def test_a_long_circuit_in_single_precision_is_still_a_state():
+    @qp.qnode(qp.device("default.qubit", wires=1, seed=1))
+    def circuit(angle):
+        for _ in range(400):
+            qp.U3(angle, angle, angle, 0)
+        return qp.expval(qp.X(0) + qp.Z(0))
+
+    result = fjm.estimate(qp.set_shots(circuit, 4000), scheme="qubit", seed=1)(np.float32(0.77))
+    assert abs(result.value - circuit(0.77)) < 5 * result.std_error
+
+
 def test_simulates_the_preparation_once_for_a_frame_a_shot(monkeypatch):
     calls = []
     monkeypatch.setattr(backend, "prepare", lambda *args: calls.append(args) or prepare(*args))
