@@ -57,7 +57,7 @@ class Checkpoint:
         if self._path is None or not self._path.exists():
             return None
         try:
-            content = json.loads(self._path.read_text())
+            content = json.loads(self._path.read_bytes())
             if content["format"] != FORMAT:
                 raise KeyError("format")
             version = int(content["version"])
