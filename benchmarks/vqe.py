@@ -78,7 +78,8 @@ class Study:
         if not self.is_molecule:
             return np.column_stack([BUDGETS, np.median(self.modelled()[:, :, 0], axis=1)])
         runs = self.runs(10)
-        shots = np.geomspace(1e3, np.mean([run.shots for run in runs]), 25)
+        first_round = max(run.path[0, 0] for run in runs)
+        shots = np.geomspace(first_round, np.mean([run.shots for run in runs]), 25)
         errors = np.mean([np.interp(shots, *run.path.T) for run in runs], axis=0)
         errors[-1] = np.mean([run.error for run in runs])
         return np.column_stack([shots, errors])
@@ -191,7 +192,7 @@ def main():
     if not find_spec("excitationsolve"):
         print("excitationsolve is not installed, and is left out.\n")
 
-    peers = ["best peer, joint measurement", "best peer, grouping"]
+    peers = ["best peer on our measurement", "best peer on grouping"]
     table(["", "`minimize`", "its error (mHa)", *peers], map(shots_row, molecules))
     table(["", "`max_shots`", "error (mHa)"], map(budget_row, molecules))
     sides = [f"{name}, {side}" for name in TARGETS for side in ("`minimize`", "best peer")]

@@ -11,8 +11,8 @@ import scipy.optimize
 
 from pl_fermijm.optimize.ansatz import Ansatz, with_angle
 
-#: The best minimum is sought from this many starts, where the start is random.
-STARTS = 40
+#: Where the start is random, the best minimum is sought from this many starts a radian apart.
+STARTS = 200
 
 
 class Landscape:
@@ -31,7 +31,9 @@ class Landscape:
         self.basis, self._program = _compiled(gates, problem.wires)
         matrix = problem.hamiltonian.pauli_rep.to_mat(range(problem.wires), format="csr")
         self._matrix, self.best = matrix[self.basis][:, self.basis].toarray().real, 0.0
-        starts = map(problem.start, range(STARTS if problem.spread else 1))
+        starts = np.zeros((1, problem.size))
+        if problem.spread:
+            starts = [np.random.default_rng(k).normal(size=problem.size) for k in range(STARTS)]
         found = min(map(self.descend, starts), key=lambda result: result.fun)
         self.best, self.x = found.fun, found.x
 

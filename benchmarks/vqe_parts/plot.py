@@ -13,7 +13,7 @@ LINES = {"joint": ("-", "with joint measurement"), "grouping": (":", "with group
 
 def draw(panels):
     """``panels`` is {title: (our curve, {(peer, measurement): curve})}, of (shots, error) rows."""
-    figure = Figure(figsize=(12, 6.6), layout="constrained")
+    figure = Figure(figsize=(12, 7), layout="constrained")
     grid = figure.subplots(2, 4, sharex=True, sharey=True)
     for axes, (title, (ours, peers)) in zip(grid.flat, panels.items(), strict=False):
         colours = dict(zip(dict.fromkeys(peer for peer, _ in peers), COLOURS, strict=False))
@@ -28,7 +28,7 @@ def draw(panels):
     handles = [Line2D([], [], color=OURS, linewidth=3.2, label="minimize")]
     handles += [Line2D([], [], color=colour, label=peer) for peer, colour in colours.items()]
     handles += [Line2D([], [], color="k", ls=style, label=name) for style, name in LINES.values()]
-    figure.legend(handles=handles, loc="outside upper center", ncols=9, frameon=False, fontsize=9)
+    figure.legend(handles=handles, loc="outside upper center", ncols=5, frameon=False)
     figure.supxlabel("total shots of the whole VQE (the dashed line is chemical accuracy, 1.6 mHa)")
     figure.supylabel("true energy above the ansatz's minimum (mHa)")
-    figure.savefig(IMAGE, dpi=110)
+    figure.savefig(IMAGE, dpi=100)
