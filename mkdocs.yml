@@ -66,6 +66,7 @@ nav:
       - reference/journal.md
   - Background:
       - background/schemes.md
+      - background/minimize.md
       - background/tailoring.md
       - background/pauli-settings.md
       - background/large-molecules.md
@@ -75,6 +76,7 @@ nav:
       - architecture.md
   - Benchmarks:
       - Overview: benchmarks/index.md
+      - benchmarks/vqe.md
       - benchmarks/shots.md
       - benchmarks/gradients.md
       - benchmarks/large-molecules.md
