@@ -123,6 +123,13 @@ def _run(loop: Loop, callback: Callable[[Round], Any] | None) -> str:
                     callback(replace(latest, x=loop.ansatz.as_given(latest.x)))
             except StopIteration:
                 return "The callback ended the run."
+    if state.search.may_hide_energy:
+        warnings.warn(
+            "The state is far from its starting determinant, as for several broken bonds. The "
+            "energy is then so flat that the true excess can be several times the estimate. To "
+            "check the result, run again with a smaller tolerance.",
+            stacklevel=3,
+        )
     return "The estimated excess is under the tolerance."
 
 

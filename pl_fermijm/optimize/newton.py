@@ -38,6 +38,9 @@ _DOUBT_STEP = 2.0
 _MOST_DOUBT = 10.0
 #: Steps that stay this long, in radians, over all the rounds that are kept are going in circles.
 _RESTLESS = 0.5
+#: Noise alone can cause that in soft angles. So after this many such steps, each round has at
+#: least this multiple of all earlier shots, until the steps are short again.
+_RECENT_STEPS, _RESTLESS_GROWTH = 4, 0.5
 #: The Hessian is stiffened once a step has overshot by this many standard errors.
 _OVERSHOOT = 3.0
 #: Far from the reference its couplings are too strong: by this fraction times Σ θ⁴, up to half.
@@ -45,6 +48,9 @@ _FADING, _MOST_FADING = 0.1, 0.5
 #: Large angles bring soft modes that hide energy from the model. The factor exp(0.6 Σ θ⁴), up to
 #: 50, covers what H₂, H₄ and LiH hide at about twice their bond lengths.
 _HIDING_RATE, _MOST_HIDING = 0.6, 50.0
+#: Past this Σ θ⁴, with two angles over this many radians, long flat valleys hide more than that.
+#: H₄ at 2.2 Å ends there, and half of its converged runs were over twice the tolerance.
+_FLAT_VALLEYS, _LARGE_ANGLE = 2.0, 0.5
 #: The true excess scatters about the model's by a third, and should mostly be under it.
 _CAUTION = 1.2
 #: The chance that noise alone leaves twice the estimated excess. It matters where few angles count.
@@ -102,10 +108,14 @@ class Newton(Search):
     @property
     def is_lost(self) -> bool:
         """Whether the shots have refuted the model."""
-        steps = np.linalg.norm(np.diff(self.positions[_PRIOR_ROWS:], axis=0), axis=1)
-        is_restless = len(steps) == _ROUNDS_KEPT - 1 and np.median(steps) > _RESTLESS
+        is_restless = self._is_restless(_ROUNDS_KEPT - 1) and self._is_restless(_RECENT_STEPS)
         is_far = np.abs(self.position).max() > _LARGEST_ANGLE
         return bool(is_restless or is_far or self.doubt > _MOST_DOUBT)
+
+    @property
+    def may_hide_energy(self) -> bool:
+        has_two_large = np.count_nonzero(np.abs(self.position) > _LARGE_ANGLE) > 1
+        return bool(has_two_large and (self.position**4).sum() > _FLAT_VALLEYS)
 
     def request(self, allowance: Allowance) -> Request | None:
         belief, costs = self._belief(), self._costs()
@@ -114,7 +124,8 @@ class Newton(Search):
         total = allocation.total_for(max(_AIM * self._loss(belief), enough))
         spent, left = allowance.spent, allowance.left
         if spent:
-            total = float(np.clip(total, _LEAST_GROWTH * spent, _MOST_GROWTH * spent))
+            growth = _RESTLESS_GROWTH if self._is_restless(_RECENT_STEPS) else _LEAST_GROWTH
+            total = float(np.clip(total, growth * spent, _MOST_GROWTH * spent))
         total = total if total > _NEARLY_ALL * left else min(total, _PART_OF_THE_REST * left)
         smallest = allowance.least.max() + allowance.least_for_energy
         total = max(total + allowance.least_for_energy, smallest)
@@ -139,6 +150,11 @@ class Newton(Search):
         if not self.model.active.all():
             self.excess = np.inf
         return step
+
+    def _is_restless(self, count: int) -> bool:
+        """Whether this many of the last steps were mostly long."""
+        steps = np.linalg.norm(np.diff(self.positions[_PRIOR_ROWS:], axis=0), axis=1)
+        return len(steps) >= count and bool(np.median(steps[-count:]) > _RESTLESS)
 
     def _hessian(self) -> np.ndarray:
         return self.model.positive_hessian(min(_FADING * (self.position**4).sum(), _MOST_FADING))

@@ -65,6 +65,11 @@ class Search(ABC):
     #: The estimated energy above the minimum, after the last step.
     excess: float
 
+    @property
+    def may_hide_energy(self) -> bool:
+        """Whether the search is where ``excess`` is known to come out too low."""
+        return False
+
     @abstractmethod
     def request(self, allowance: Allowance) -> Request | None:
         """The next round, or None if what is left does not pay for a useful one."""

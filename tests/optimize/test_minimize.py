@@ -41,6 +41,14 @@ def test_h4_reaches_chemical_accuracy(bond, shots, ansatz_error):
     assert abs(result.energy.value - problem.energy(result.x)) < 5 * result.energy.std_error
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_only_several_broken_bonds_get_a_warning_of_hidden_energy():
+    assert fjm.minimize(one_double(bond=2.5).qnode(), 0.0, seed=17).converged
+    problem, x0 = singles_doubles(4, 2.2)
+    with pytest.warns(UserWarning, match="several times the estimate"):
+        fjm.minimize(problem.qnode(), x0, tolerance=8e-3, seed=17)
+
+
 def test_the_estimated_excess_is_honest_and_the_energy_unbiased():
     problem, runs = one_double(), 60
     results = [fjm.minimize(problem.qnode(), 0.0, seed=seed) for seed in range(runs)]
