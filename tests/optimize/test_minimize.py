@@ -44,9 +44,16 @@ def test_h4_reaches_chemical_accuracy(bond, shots, ansatz_error):
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_only_several_broken_bonds_get_a_warning_of_hidden_energy():
     assert fjm.minimize(one_double(bond=2.5).qnode(), 0.0, seed=17).converged
-    problem, x0 = singles_doubles(4, 2.2)
+
+    def two_bonds(x):
+        qp.BasisState(np.array([1, 0, 1, 0]), range(4))
+        qp.SingleExcitation(x[0], [0, 1])
+        qp.SingleExcitation(x[1], [2, 3])
+
+    # Each angle's minimum is at arctan 3.
+    hamiltonian = sum(0.1 * qp.Z(wire) + 0.3 * qp.X(wire) @ qp.X(wire + 1) for wire in (0, 2))
     with pytest.warns(UserWarning, match="several times the estimate"):
-        fjm.minimize(problem.qnode(), x0, tolerance=8e-3, seed=17)
+        fjm.minimize(Problem(two_bonds, hamiltonian, 4).qnode(), np.zeros(2), seed=17)
 
 
 def test_the_estimated_excess_is_honest_and_the_energy_unbiased():
