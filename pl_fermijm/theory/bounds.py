@@ -1,7 +1,4 @@
-"""Closed-form proven bounds on the incompatibility robustness η*.
-
-The proofs are in docs/background/theory.md.
-"""
+"""Closed-form proven bounds on the incompatibility robustness η*."""
 
 from fractions import Fraction
 from math import comb, sqrt
@@ -20,7 +17,17 @@ class Bound(NamedTuple):
 
 
 def upper_bound(n_modes: int, degree: int) -> Bound:
-    """The best one known here, for a degree from 1 to n."""
+    """The best one known here, for a degree from 1 to n.
+
+    The Lovász number ϑ bounds Σ ⟨γ_S⟩², so η* ≤ √(ϑ / C(2n, d)).
+
+    For degree 2 and odd n, the signs form an antisymmetric matrix E. The norm is Σ √μ_j over the n
+    double eigenvalues μ_j of EEᵀ, whose mean is 2n − 1. Two rows of E + I whose numbers of minus
+    signs have the same parity have an inner product of 2 mod 4. At least n(n − 1) pairs do, so
+    Σ (μ_j − 2n + 1)² ≥ 4n(n − 1). If some μ_j exceeds 4n − 3, concavity gives the bound. Otherwise
+    √μ lies under the concave parabola that touches it at 2n − 3 and meets it at 4n − 3, and summing
+    the parabola gives the bound.
+    """
     if degree == 2 and n_modes % 2:
         norm = sqrt(4 * n_modes - 3) + (n_modes - 1) * sqrt(2 * n_modes - 3)
         return Bound(norm / comb(2 * n_modes, 2), "tournament bound for odd n")
@@ -50,6 +57,7 @@ def _diagonal_share(n_modes: int, degree: int) -> Fraction:
 def _mean_pfaffian(order: int, degree: int) -> float:
     """At most the mean of |⟨γ_S⟩| where the covariance is (H − I)/√(order − 1).
 
+    That is a pure state for a skew-Hadamard matrix H.
     The Pfaffians of H − I are odd integers, at most P by Hadamard's inequality. So each has
     |p| ≥ (p² + P)/(1 + P), with equality at degrees 2 and 4.
     """
