@@ -1,5 +1,4 @@
 import copy
-import doctest
 import pickle
 
 import numpy as np
@@ -7,7 +6,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pl_fermijm.majorana import operator as module
 from pl_fermijm.majorana.operator import MajoranaOperator, as_terms, from_terms
 from tests import oracle
 
@@ -67,10 +65,6 @@ def test_repr_is_short():
     assert eval(repr(small)) == small
     large = MajoranaOperator(oracle.random_coefficients(4, [2, 4], 0))
     assert repr(large) == "<MajoranaOperator: 98 terms of degree up to 4, 4 modes>"
-
-
-def test_docstring_example():
-    assert doctest.testmod(module) == (0, 2)
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,6 @@ def test_the_bias_of_the_h2_energy_falls_fivefold():
     assert 5 * cured.std_error < abs(raw.value - truth) / 5
 
 
-@pytest.mark.filterwarnings("ignore:Terms of odd")
 @pytest.mark.parametrize("scheme", ["auto", "randomized", "turan", "shadows", "qubit"])
 def test_without_noise_any_state_and_observable_come_out_right(scheme):
     observable, state, truth = random_case(4, (1, 2, 4) if scheme == "auto" else (2, 4), 5, most=12)

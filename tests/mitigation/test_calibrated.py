@@ -103,7 +103,6 @@ def test_forty_qubits_are_calibrated_without_a_state_vector():
     assert np.allclose(run.constants["setting0_values"][:, 0], wanted)
 
 
-@pytest.mark.filterwarnings("ignore:Terms of odd")
 @pytest.mark.parametrize("scheme", ["auto", "pauli", "randomized", "turan", "shadows", "qubit"])
 def test_without_noise_any_state_and_observable_come_out_right(scheme):
     observable, state, truth = random_case(4, (1, 2, 4) if scheme == "auto" else (2, 4), 5, most=12)

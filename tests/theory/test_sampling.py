@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import binom
 
 from pl_fermijm.majorana.operator import MajoranaOperator, as_terms
+from pl_fermijm.planning.choice import new_plan
 from pl_fermijm.planning.options import Options
-from pl_fermijm.planning.strategies import new_plan
 from pl_fermijm.theory import (
     QubitMapping,
     incompatibility_robustness,
