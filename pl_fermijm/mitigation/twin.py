@@ -92,7 +92,7 @@ def _nudge(angle: float) -> float:
 
 
 def with_angles(op: Operator, angles: list[float]) -> Operator:
-    if isinstance(op, qp.ops.Evolution):
+    if isinstance(op, qp.ops.Evolution):  # PennyLane fails to rebind it.
         return qp.evolve(op.base, angles[0])
     return qp.ops.functions.bind_new_parameters(op, angles)
 

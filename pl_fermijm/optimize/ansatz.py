@@ -6,6 +6,7 @@ import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
 
+from pl_fermijm.mitigation.twin import with_angles
 from pl_fermijm.optimize import tracing
 
 #: The gates that vary are found by a second trace, about this far from the start.
@@ -144,9 +145,7 @@ class Ansatz:
 
 @qp.QueuingManager.stop_recording()
 def with_angle(gate: Operator, angle: float) -> Operator:
-    if isinstance(gate, qp.ops.Evolution):  # PennyLane fails to rebind it.
-        return qp.ops.Evolution(gate.base, angle)
-    return qp.ops.functions.bind_new_parameters(gate, [angle])
+    return with_angles(gate, [angle])
 
 
 def _flat(x0: Any) -> np.ndarray:
