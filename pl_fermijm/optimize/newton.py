@@ -144,8 +144,8 @@ class Newton(Search):
         gradient = self._update_doubt().gradient
         step = shortened(-np.linalg.solve(self._hessian() + self.stiffening, gradient))
         self.position = self.position + step
-        # No round has checked this step yet, so it must be small before the excess can be.
         belief = self._belief()
+        # No round has checked this step yet, so it must be small before the excess can be.
         self.excess = max(self._loss(belief) * self._safety(belief), -float(gradient @ step) / 2)
         if not self.model.active.all():
             self.excess = np.inf
